@@ -1,0 +1,1 @@
+"""The configuration: its keys, defaults and checks. Light, since the Snakefile imports it."""

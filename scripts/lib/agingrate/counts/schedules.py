@@ -1,0 +1,111 @@
+"""A batch of age schedules on one grid of closed age groups."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from agingrate.arrays import Flags, Floats, Indices
+
+View: TypeAlias = Literal["period", "cohort", "quasi_cohort"]
+
+KEYS = ["sex", "cause", "view", "approximated", "start", "span"]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedules:
+    """Deaths and exposure by age (rows) for each period or cohort (columns); NaN where unknown.
+
+    `variance_factor` is Var(deaths) / E(deaths) when the source cells are Poisson. It is below 1
+    for approximated cohorts, whose deaths are an average of neighbouring cells.
+    """
+
+    sex: str
+    cause: str
+    view: View
+    approximated: bool
+    start: Floats
+    span: Floats
+    age: Floats
+    age_span: Floats
+    deaths: Floats
+    exposure: Floats
+    at_risk: Floats
+    variance_factor: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def observed(self) -> Flags:
+        """The cells that have a death rate."""
+        return np.asarray(np.isfinite(self.deaths) & (self.exposure > 0))
+
+    @property
+    def rates(self) -> Floats:
+        unknown = np.full(self.deaths.shape, np.nan)
+        return np.asarray(np.divide(self.deaths, self.exposure, out=unknown, where=self.observed))
+
+    @property
+    def mid_age(self) -> Floats:
+        return self.age + self.age_span / 2
+
+    def ages(self, first: float | None = None, last: float | None = None) -> Self:
+        """The groups wholly within ages `first` to `last`, both included: 50-99 ends at 100."""
+        keep = self.age >= (-np.inf if first is None else first)
+        if last is not None:
+            keep &= last_age(self.age, self.age_span) <= last
+        return replace(
+            self,
+            age=self.age[keep],
+            age_span=self.age_span[keep],
+            deaths=self.deaths[keep],
+            exposure=self.exposure[keep],
+            at_risk=self.at_risk[keep],
+        )
+
+    def years(self, first: float | None = None, last: float | None = None) -> Self:
+        """The schedules wholly within calendar or birth years `first` to `last`, both included."""
+        early = self.start < (-np.inf if first is None else first)
+        late = self.start + self.span - 1 > (np.inf if last is None else last)
+        return self.take(~(early | late))
+
+    def take(self, columns: Flags | Indices) -> Self:
+        return replace(
+            self,
+            start=self.start[columns],
+            span=self.span[columns],
+            deaths=self.deaths[:, columns],
+            exposure=self.exposure[:, columns],
+            at_risk=self.at_risk[:, columns],
+        )
+
+    def age_range(self) -> tuple[Floats, Floats]:
+        """Each schedule's first and last observed age, both included; NaN if it has none."""
+        first = np.where(self.observed, self.age[:, None], np.nan)
+        last = np.where(self.observed, last_age(self.age, self.age_span)[:, None], np.nan)
+        return (
+            np.fmin.reduce(first, axis=0, initial=np.nan),
+            np.fmax.reduce(last, axis=0, initial=np.nan),
+        )
+
+    def keys(self) -> pd.DataFrame:
+        """The columns that name each schedule in the result tables."""
+        return pd.DataFrame({name: getattr(self, name) for name in KEYS})
+
+    def tidy(self, **values: ArrayLike) -> pd.DataFrame:
+        """A row per schedule and age, with the given (age, schedule) arrays as columns."""
+        table = self.keys().loc[np.repeat(np.arange(len(self)), len(self.age))]
+        cells = {"age": self.age[:, None], "age_span": self.age_span[:, None], **values}
+        columns = {
+            name: np.broadcast_to(np.asarray(value), self.deaths.shape).T.ravel()
+            for name, value in cells.items()
+        }
+        return table.assign(**columns).reset_index(drop=True)
+
+
+def last_age(age: Floats, age_span: Floats) -> Floats:
+    """The last age that a group includes: 54 for 50-54."""
+    return age + np.maximum(age_span - 1, 0)

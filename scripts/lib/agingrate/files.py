@@ -1,0 +1,77 @@
+"""Writing results so that a file is whole or absent, and reading them back."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathName: TypeAlias = str | os.PathLike[str]
+
+# A spreadsheet runs a cell that starts with one of these. A leading apostrophe keeps it text,
+# so a text that itself starts with one is escaped too.
+_FORMULA = re.compile(r"^(?=[=+\-@\t\r'])(?![+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$)")
+_ESCAPED = re.compile(r"^'(?=[=+\-@\t\r'])")
+_LABEL_COLUMNS = ("cause", "group", "population")
+
+
+@contextmanager
+def atomic(path: PathName) -> Iterator[Path]:
+    """A temporary path that becomes `path` only if the block ends well."""
+    final = Path(path)
+    final.parent.mkdir(parents=True, exist_ok=True)
+    partial = final.with_name(f".partial.{final.name}")
+    try:
+        yield partial
+        partial.replace(final)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: PathName) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(content: Any, path: PathName) -> None:
+    write_text(json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n", path)
+
+
+def read_json(path: PathName) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def write_table(table: "pd.DataFrame", path: PathName) -> None:
+    """Write tidy UTF-8 CSV with 12 significant digits, in which text stays text."""
+    safe = _map_text(table, lambda text: _FORMULA.sub("'", text))
+    with atomic(path) as partial:
+        safe.to_csv(partial, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def read_table(path: PathName) -> "pd.DataFrame":
+    """Read what `write_table` wrote. Only an empty cell is missing: `NA` may be a label."""
+    import pandas as pd  # slow to import, and the Snakefile needs the rest of this module
+
+    table = pd.read_csv(
+        path,
+        keep_default_na=False,
+        na_values=[""],
+        dtype=dict.fromkeys(_LABEL_COLUMNS, "str"),
+        low_memory=False,
+    )
+    return _map_text(table, lambda text: _ESCAPED.sub("", text))
+
+
+def _map_text(table: "pd.DataFrame", change: Callable[[str], str]) -> "pd.DataFrame":
+    changed = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        texts = (value for value in table[name].unique() if isinstance(value, str))
+        replacements = {text: change(text) for text in texts if change(text) != text}
+        if replacements:
+            changed[name] = table[name].astype(object).replace(replacements)
+    return changed.rename(columns=lambda name: change(name) if isinstance(name, str) else name)
