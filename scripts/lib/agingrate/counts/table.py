@@ -36,7 +36,7 @@ def as_counts(table: pd.DataFrame) -> pd.DataFrame:
     if absent:
         raise AgingrateError(f"The table has no column {absent[0]!r}. Add or rename one.")
     dated = any(name in table and table[name].notna().any() for name in ("year", "cohort"))
-    defaults = {"sex": "total", "cause": ALL_CAUSES, "age_span": 1.0}
+    defaults: dict[str, str | float] = {"sex": "total", "cause": ALL_CAUSES, "age_span": 1.0}
     defaults["year_span"] = 1.0 if dated else np.nan
     counts = table.assign(**{name: v for name, v in defaults.items() if name not in table})
     counts = counts.reindex(columns=COLUMNS).astype(dict.fromkeys(COLUMNS[2:], float))

@@ -1,0 +1,167 @@
+"""Maximum likelihood for a batch of schedules, each with its own parameters."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from agingrate.arrays import Flags, Floats, Indices
+from agingrate.fitting.likelihoods import Likelihood
+from agingrate.fitting.models import Model
+from agingrate.fitting.newton import inverse
+from agingrate.fitting.objective import ScheduleLoss
+from agingrate.fitting.optimiser import TOLERANCE, Optimum, Status, minimise
+
+STATUS_NAMES = np.array([status.name.lower() for status in Status])
+# Pearson's statistic is erratic in cells that expect fewer deaths than this.
+_LEAST_EXPECTED = 2.0
+# Log-likelihoods this close are the same maximum.
+SAME_MAXIMUM = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates with a value per schedule. All of them are NaN where the fit failed."""
+
+    model: Model
+    likelihood: Likelihood
+    optimum: Optimum
+    # Parameters estimated, those on a limit included and fixed ones not.
+    size: int
+
+    @property
+    def ok(self) -> Flags:
+        return self.optimum.ok
+
+    @property
+    def status(self) -> np.ndarray:
+        return np.asarray(STATUS_NAMES[self.optimum.code])
+
+    @cached_property
+    def theta(self) -> Floats:
+        return np.where(self.ok, self.optimum.theta, np.nan)
+
+    @cached_property
+    def parameters(self) -> dict[str, Floats]:
+        return dict(zip(self.model.names, self.model.documented(self.theta)[0], strict=True))
+
+    @cached_property
+    def rates(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.model.rates(self.theta)
+
+    @property
+    def deviance(self) -> Floats:
+        return np.where(self.ok, 2 * np.maximum(self.optimum.loss, 0), np.nan)
+
+    @cached_property
+    def loglik(self) -> Floats:
+        return self.likelihood.saturated() - self.deviance / 2
+
+    @property
+    def aic(self) -> Floats:
+        return 2 * self.size - 2 * self.loglik
+
+    @property
+    def df(self) -> Indices:
+        return np.asarray(np.maximum(self.likelihood.used.sum(axis=0) - self.size, 0))
+
+    @cached_property
+    def pearson(self) -> tuple[Floats, Floats]:
+        """Pearson's statistic in the cells that expect enough deaths, and its df (NaN if none)."""
+        residuals = self.likelihood.residuals(self.rates)
+        counted = (self.likelihood.expected(self.rates) >= _LEAST_EXPECTED) & np.isfinite(residuals)
+        df = counted.sum(axis=0) - self.optimum.free.sum(axis=0)
+        return (np.where(counted, residuals, 0.0) ** 2).sum(axis=0), np.where(df > 0, df, np.nan)
+
+    @property
+    def dispersion(self) -> Floats:
+        """The variance of the deaths around the fit, over what the likelihood assumes."""
+        return np.asarray(np.divide(*self.pearson))
+
+    def theta_covariance(self, observed: bool = False) -> Floats:
+        """The inverse information. A parameter on a limit is taken as known."""
+        information = self.optimum.information
+        if observed:
+            loss = ScheduleLoss(self.model, self.likelihood)
+            information = loss.observed_information(self.theta, information)
+        return np.where(self.ok, inverse(information, self.optimum.free & self.ok), np.nan)
+
+    def covariance(self, observed: bool = False) -> Floats:
+        """Of the documented parameters, as a (parameter, parameter, schedule) array."""
+        return propagate(self.model.documented(self.theta)[1], self.theta_covariance(observed))
+
+    def standard_errors(self, observed: bool = False) -> dict[str, Floats]:
+        """From expected information, or observed. NaN on a limit, where they mean nothing."""
+        errors = root_of_diagonal(self.covariance(observed), self.optimum.free)
+        return dict(zip(self.model.names, errors, strict=True))
+
+    def table(self, observed: bool = False) -> pd.DataFrame:
+        summary = ("status", "loglik", "deviance", "df", "aic", "dispersion")
+        columns = {name: getattr(self, name) for name in summary}
+        for name, error in self.standard_errors(observed).items():
+            columns |= {name: self.parameters[name], f"{name}_se": error}
+        return pd.DataFrame({"likelihood": self.likelihood.name, **columns})
+
+
+def propagate(jacobian: Floats, covariance: Floats) -> Floats:
+    """The delta method, J C J', for each schedule."""
+    stacked = np.moveaxis(jacobian, 2, 0)
+    return np.moveaxis(stacked @ np.moveaxis(covariance, 2, 0) @ stacked.swapaxes(1, 2), 0, 2)
+
+
+def root_of_diagonal(covariance: Floats, defined: Flags) -> Floats:
+    variance = np.einsum("pps->ps", covariance)
+    return np.sqrt(np.where(defined & (variance > 0), variance, np.nan))
+
+
+def fit(
+    model: Model,
+    likelihood: Likelihood,
+    starts: Iterable[Floats] = (),
+    *,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    thorough: bool = False,
+    tolerance: float = TOLERANCE,
+) -> Fit:
+    """Maximise the likelihood of every schedule, from each of `starts` or the model's first.
+
+    A fit that fails is searched again from all of the model's own starts, and with `thorough`
+    every fit is. `fixed` holds rows of `theta` at given values, which may differ by schedule.
+    """
+    count = likelihood.deaths.shape[1]
+    shape = (len(model.names), count)
+    lower, upper = (np.broadcast_to(limit, shape).copy() for limit in model.limits())
+    for name, value in (fixed or {}).items():
+        lower[model.names.index(name)] = upper[model.names.index(name)] = value
+    size = len(model.names) - len(fixed or {})
+    loss = ScheduleLoss(model, likelihood)
+    noise = loss.noise()
+
+    code = np.full(count, Status.NO_VALID_START, dtype=np.intp)
+    code[(likelihood.deaths > 0).sum(axis=0) < size] = Status.TOO_FEW_DEATHS
+    code[likelihood.used.sum(axis=0) <= size] = Status.TOO_FEW_AGES
+    unknown = np.full((shape[0], *shape), np.nan)
+    best = Optimum(unknown[0].copy(), np.full(count, np.inf), unknown, np.zeros(shape, bool), code)
+    possible = np.flatnonzero(code == Status.NO_VALID_START)
+
+    def search(start: Floats, columns: Indices) -> None:
+        limits = lower[:, columns], upper[:, columns]
+        found = minimise(loss, start, columns, limits, noise[columns], tolerance)
+        best.improve(columns, found, SAME_MAXIMUM)
+
+    def own_starts(columns: Indices) -> Iterable[Floats]:
+        return model.take(columns).starts(likelihood.take(columns)) if columns.size else ()
+
+    with np.errstate(all="ignore"):
+        given = [np.broadcast_to(start, shape)[:, possible] for start in starts]
+        for start in given or islice(own_starts(possible), 1):
+            search(start, possible)
+        again = possible if thorough else possible[~best.ok[possible]]
+        for start in islice(own_starts(again), 0 if given else 1, None):
+            search(start, again)
+    return Fit(model, likelihood, best, size)

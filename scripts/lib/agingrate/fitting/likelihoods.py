@@ -1,0 +1,148 @@
+"""How far rates are from counts. A likelihood holds its data, as (age, schedule) arrays."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from agingrate.arrays import Flags, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood(ABC):
+    """Cells without information hold no deaths and no exposure. `of` makes them so."""
+
+    deaths: Floats
+    exposure: Floats
+
+    name: ClassVar[str]
+
+    @classmethod
+    def of(cls, deaths: Floats, exposure: Floats) -> Self:
+        """From arrays in which unknown cells are NaN or have no exposure."""
+        known = np.isfinite(deaths) & (exposure > 0)
+        return cls(np.where(known, deaths, 0.0), np.where(known, exposure, 0.0))
+
+    @property
+    def used(self) -> Flags:
+        return self.exposure > 0
+
+    def take(self, columns: Indices) -> Self:
+        deaths, exposure = self.deaths.take(columns, axis=1), self.exposure.take(columns, axis=1)
+        return replace(self, deaths=deaths, exposure=exposure)
+
+    def expected(self, rates: Floats) -> Floats:
+        """The expected deaths."""
+        return self.exposure * rates
+
+    def crude_rates(self) -> tuple[Floats, Floats]:
+        """Positive rates to take start values from, and the weights of their logarithms."""
+        used = self.used
+        weights = (self.deaths + 0.5) * used
+        return np.where(used, weights / np.where(used, self.exposure, 1.0), 1.0), weights
+
+    def residuals(self, rates: Floats) -> Floats:
+        """Signed Pearson residuals; NaN in cells that are not used."""
+        slope, weight = self.derivatives(rates)
+        return -slope / np.sqrt(np.where(weight > 0, weight, np.nan))
+
+    def loss(self, rates: Floats) -> Floats:
+        """Half the deviance of each schedule."""
+        return np.asarray(self.cell_loss(rates).sum(axis=0))
+
+    @abstractmethod
+    def cell_loss(self, rates: Floats) -> Floats: ...
+
+    @abstractmethod
+    def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
+        """The loss's first derivative in each rate, and the expectation of its second."""
+
+    @abstractmethod
+    def saturated(self) -> Floats:
+        """The log-likelihood of a perfect fit, constants included."""
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Likelihood):
+    """Deaths with mean rate x person-years. Fractional deaths enter through the gamma function."""
+
+    name = "poisson"
+
+    def cell_loss(self, rates: Floats) -> Floats:
+        expected, none = self.exposure * rates, self.deaths == 0
+        ratio = (expected + none) / (self.deaths + none)
+        return np.asarray(expected - self.deaths - self.deaths * np.log(ratio))
+
+    def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
+        inverse = 1 / rates
+        return self.exposure - self.deaths * inverse, self.exposure * inverse
+
+    def saturated(self) -> Floats:
+        deaths = self.deaths
+        return np.asarray((xlogy(deaths, deaths) - deaths - gammaln(deaths + 1)).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Likelihood):
+    """Deaths among those alive at the start of a cell, who are the `exposure` here.
+
+    The probability of dying is 1 - exp(-rate): a rate is the hazard integrated over the cell.
+    """
+
+    name = "binomial"
+
+    def expected(self, rates: Floats) -> Floats:
+        return np.asarray(-self.exposure * np.expm1(-rates))
+
+    def cell_loss(self, rates: Floats) -> Floats:
+        survivors, share = self.exposure - self.deaths, self._share_dying()
+        died = xlogy(self.deaths, share) - xlogy(self.deaths, -np.expm1(-rates))
+        return np.asarray(died + xlogy(survivors, 1 - share) + survivors * rates)
+
+    def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
+        dying = -np.expm1(-rates)
+        return self.exposure - self.deaths / dying, self.exposure * np.exp(-rates) / dying
+
+    def saturated(self) -> Floats:
+        survivors = self.exposure - self.deaths
+        ways = gammaln(self.exposure + 1) - gammaln(self.deaths + 1) - gammaln(survivors + 1)
+        return np.asarray(ways.sum(axis=0) + self.saturated_kernel())
+
+    def saturated_kernel(self) -> Floats:
+        """`saturated` without the binomial coefficients."""
+        share = self._share_dying()
+        cells = xlogy(self.deaths, share) + xlogy(self.exposure - self.deaths, 1 - share)
+        return np.asarray(cells.sum(axis=0))
+
+    def _share_dying(self) -> Floats:
+        return self.deaths / np.where(self.used, self.exposure, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class LogSquares(Likelihood):
+    """Squared errors of log rates, weighted by deaths: Horiuchi and Wilmoth's eq. 7.
+
+    A cell without deaths has no weight.
+    """
+
+    name = "wls"
+
+    @property
+    def used(self) -> Flags:
+        return self.deaths > 0
+
+    def cell_loss(self, rates: Floats) -> Floats:
+        return 0.5 * self.deaths * self._error(rates) ** 2
+
+    def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
+        return self.deaths * self._error(rates) / rates, self.deaths / rates**2
+
+    def saturated(self) -> Floats:
+        precision = np.where(self.used, self.deaths / (2 * np.pi), 1.0)
+        return np.asarray(0.5 * np.log(precision).sum(axis=0))
+
+    def _error(self, rates: Floats) -> Floats:
+        none = ~self.used
+        return np.log((self.exposure * rates + none) / (self.deaths + none))

@@ -1,0 +1,98 @@
+"""All that the fitter asks of a model: rates and their Jacobian, with bounds and starts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from agingrate.arrays import Floats, Indices
+from agingrate.fitting.cells import Cells
+from agingrate.fitting.likelihoods import Likelihood
+from agingrate.laws import Curve
+
+
+class Model(ABC):
+    """`theta` has a row per name and a column per schedule; rates are (cell, schedule) arrays.
+
+    Outside the region where it is valid, a model gives NaN, and the optimiser steps back.
+    """
+
+    @property
+    @abstractmethod
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        """Closed limits of the rows that have any. An estimate can sit exactly on one."""
+        return {}
+
+    @abstractmethod
+    def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The rates, and their derivatives as a (parameter, cell, schedule) array."""
+
+    @abstractmethod
+    def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        """Values of `theta` to search from, the most promising first."""
+
+    def rates(self, theta: Floats) -> Floats:
+        return self.rates_and_jacobian(theta)[0]
+
+    def documented(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The parameters to report, and their Jacobian [reported, theta, schedule]."""
+        size = len(theta)
+        return theta, np.broadcast_to(np.eye(size)[:, :, None], (size, *theta.shape))
+
+    def take(self, columns: Indices) -> Self:
+        """The model for some of the schedules. Only one that holds data by schedule changes."""
+        return self
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """`bounds` as a column of lower and a column of upper limits."""
+        pairs = np.array([self.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
+        return pairs[:, :1], pairs[:, 1:]
+
+
+@dataclass(frozen=True, eq=False)
+class CurveModel(Model):
+    """A hazard curve, observed in age groups."""
+
+    curve: Curve
+    cells: Cells
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.curve.names
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        return self.curve.bounds
+
+    @cached_property
+    def pivot(self) -> float:
+        nodes = self.cells.nodes
+        return float(nodes.mean()) if nodes.size else 1.0
+
+    def rates(self, theta: Floats) -> Floats:
+        return self.cells.rates(self.curve.hazard_at(self.cells.nodes, theta, self.pivot))
+
+    def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        hazard, derivatives = self.curve.derivatives_at(self.cells.nodes, theta, self.pivot)
+        rates, weights = self.cells.rates_and_weights(hazard)
+        jacobian = np.empty((len(derivatives), *rates.shape))
+        for row, derivative in zip(jacobian, derivatives, strict=True):
+            np.einsum("nas,nas->as", *np.broadcast_arrays(weights, derivative, hazard)[:2], out=row)
+        return rates, jacobian
+
+    def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        mid_age = self.cells.nodes.mean(axis=0)
+        return self.curve.starts(mid_age, *likelihood.crude_rates(), self.pivot)
+
+    def documented(self, theta: Floats) -> tuple[Floats, Floats]:
+        return self.curve.documented(theta, self.pivot)
+
+    def take(self, columns: Indices) -> Self:
+        cells = self.cells.take(columns)
+        return self if cells is self.cells else replace(self, cells=cells)

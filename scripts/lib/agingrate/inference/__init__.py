@@ -1,0 +1,1 @@
+"""Tests, intervals, resampling and diagnostics. Import from the modules: each is costly."""

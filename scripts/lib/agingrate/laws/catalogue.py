@@ -1,0 +1,21 @@
+"""Every law that can be asked for by name."""
+
+from itertools import product
+
+from agingrate.errors import AgingrateError
+from agingrate.laws.baselines import Gompertz, Weibull
+from agingrate.laws.curve import Curve
+from agingrate.laws.frailties import Gamma, InverseGaussian
+from agingrate.laws.law import Law
+
+BASELINES = (Gompertz(), Weibull())
+FRAILTIES = (None, Gamma(), InverseGaussian())
+
+_CURVES: list[Curve] = [Law(*parts) for parts in product(BASELINES, FRAILTIES, (False, True))]
+LAWS = {curve.name: curve for curve in _CURVES}
+
+
+def named(name: str) -> Curve:
+    if name not in LAWS:
+        raise AgingrateError(f"There is no model {name!r}. Use one of: {', '.join(LAWS)}.")
+    return LAWS[name]

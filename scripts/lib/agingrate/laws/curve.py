@@ -1,0 +1,84 @@
+"""What it takes for a hazard curve to be evaluated and fitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agingrate.arrays import Floats
+
+Parameters: TypeAlias = Mapping[str, ArrayLike]
+
+
+class Curve(ABC):
+    """A parametric hazard.
+
+    It has two sets of parameters. The documented ones count age from birth, go by name and
+    broadcast against `age`. The fitter's, `theta`, are rows in the order of `names` with a column
+    per schedule, and are centred on a `pivot` age, where level and slope are nearly uncorrelated.
+    """
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        """Closed limits of the rows of `theta` that have any."""
+        return {}
+
+    def nested(self) -> Mapping[str, "Curve"]:
+        """The simpler curve that remains when a parameter is at its lower limit of zero."""
+        return {}
+
+    @abstractmethod
+    def hazard(self, age: ArrayLike, parameters: Parameters) -> Floats: ...
+
+    @abstractmethod
+    def cumulative_hazard(self, age: ArrayLike, parameters: Parameters) -> Floats:
+        """The hazard's integral from birth."""
+
+    @abstractmethod
+    def aging_rate(self, age: ArrayLike, parameters: Parameters) -> Floats:
+        """d ln(hazard) / d age."""
+
+    def survival(self, age: ArrayLike, parameters: Parameters) -> Floats:
+        return np.exp(-self.cumulative_hazard(age, parameters))
+
+    @abstractmethod
+    def hazard_at(self, age: Floats, theta: Floats, pivot: float) -> Floats:
+        """The hazard from the fitter's parameters."""
+
+    @abstractmethod
+    def derivatives_at(
+        self, age: Floats, theta: Floats, pivot: float
+    ) -> tuple[Floats, list[Floats]]:
+        """The hazard, and its derivative in each row of `theta`; each broadcasts to the hazard."""
+
+    @abstractmethod
+    def documented(self, theta: Floats, pivot: float) -> tuple[Floats, Floats]:
+        """The documented parameters as rows, and their Jacobian [documented, theta, schedule]."""
+
+    @abstractmethod
+    def centred(self, parameters: Parameters, pivot: float) -> Floats:
+        """`theta` from the documented parameters."""
+
+    @abstractmethod
+    def starts(self, age: Floats, rates: Floats, weights: Floats, pivot: float) -> Iterator[Floats]:
+        """Values of `theta` to search from, the most promising first, given positive rates."""
+
+
+def straight_line(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Intercept and slope of each column's weighted least-squares line; flat if undetermined."""
+    tiny = np.finfo(float).tiny
+    total = weights.sum(axis=0) + tiny
+    mean_x, mean_y = (weights * x).sum(axis=0) / total, (weights * y).sum(axis=0) / total
+    leverage = weights * (x - mean_x)
+    slope = (leverage * (y - mean_y)).sum(axis=0) / ((leverage * (x - mean_x)).sum(axis=0) + tiny)
+    return mean_y - slope * mean_x, slope
