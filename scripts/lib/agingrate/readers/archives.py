@@ -1,0 +1,126 @@
+"""Paths that lead into a zip, such as `hmd.zip/deaths/SWE.Deaths_1x1.txt`, and their bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from agingrate.errors import InputError
+from agingrate.readers import limits
+
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+_MAX_NESTING = 3
+_CHUNK = 16 * limits.MEGABYTE
+
+
+def on_disk(path: Path) -> Path | None:
+    """The file or folder at `path`, or the zip that `path` leads into."""
+    if path.exists():
+        return path
+    archives = (parent for parent in path.parents if parent.is_file())
+    return next((archive for archive in archives if zipfile.is_zipfile(archive)), None)
+
+
+def members(archive: Path) -> list[str]:
+    with _explained(archive), zipfile.ZipFile(archive) as opened:
+        return _members(opened)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzip, bzip2, xz or a zip of one file."""
+    file = on_disk(path)
+    if file is None:
+        raise InputError(path, "there is no such file", "Check the path.")
+    if file.is_dir():
+        raise InputError(path, "it is a folder", "Name a file in it, or give an HMD folder as hmd.")
+    with _explained(path):
+        if file == path:
+            limits.refuse_over(limits.MAX_FILE_BYTES, file.stat().st_size, str(path), "bytes")
+            with file.open("rb") as stream:
+                content = _bounded(stream, path)
+        else:
+            limits.refuse_over(limits.MAX_ARCHIVE_BYTES, file.stat().st_size, str(file), "bytes")
+            with zipfile.ZipFile(file) as archive:
+                content = _member(archive, path.relative_to(file).as_posix(), file)
+        for _ in range(_MAX_NESTING):
+            content = _unpacked(content, path)
+        return content
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        problem = f"it is damaged or cut short ({error})"
+        raise InputError(path, problem, "Download or pack it again.") from None
+    except (RuntimeError, NotImplementedError) as error:  # a password, or a rare compression
+        raise InputError(path, f"it cannot be unpacked ({error})", "Unpack it by hand.") from None
+    except OSError as error:
+        problem = f"it cannot be read ({error.strerror or error})"
+        raise InputError(path, problem, "Check the file and its permissions.") from None
+
+
+def _unpacked(content: bytes, path: Path) -> bytes:
+    packed = io.BytesIO(content)
+    if content.startswith(b"\x1f\x8b"):
+        return _bounded(gzip.GzipFile(fileobj=packed), path)
+    if content.startswith(b"BZh") and content[4:10] == b"1AY&SY":
+        return _bounded(bz2.BZ2File(packed), path)
+    if content.startswith(b"\xfd7zXZ"):
+        return _bounded(lzma.LZMAFile(packed), path)
+    if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return content
+    with zipfile.ZipFile(packed) as archive:
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # an office document
+            _refuse_unpacked(sum(entry.file_size for entry in archive.infolist()), path)
+            return content
+        return _member(archive, _only_table(_members(archive), path), path)
+
+
+def _members(archive: zipfile.ZipFile) -> list[str]:
+    """The files of a zip, without those that macOS adds."""
+    names = (entry.filename for entry in archive.infolist() if not entry.is_dir())
+    return [n for n in names if "__MACOSX" not in n and not PurePosixPath(n).name.startswith(".")]
+
+
+def _only_table(names: list[str], path: Path) -> str:
+    about = ("readme", "read_me", "licen", "metadata", ".pdf")
+    tables = [name for name in names if not any(word in name.lower() for word in about)] or names
+    if not tables:
+        raise InputError(path, "the zip is empty", "Download or pack it again.")
+    if len(tables) > 1:
+        raise InputError(
+            path,
+            f"the zip holds {len(tables)} files ({_some(tables)})",
+            f"Name one, as in {path.name}/{tables[0]}, or give an HMD download as hmd.",
+        )
+    return tables[0]
+
+
+def _member(archive: zipfile.ZipFile, name: str, path: Path) -> bytes:
+    if name not in archive.namelist():
+        raise InputError(path, f"it holds no {name}", f"It has {_some(_members(archive))}.")
+    _refuse_unpacked(archive.getinfo(name).file_size, path)
+    return archive.read(name)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+
+
+def _bounded(stream: io.BufferedIOBase, path: Path) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        content.write(chunk)
+        _refuse_unpacked(content.tell(), path)
+    return content.getvalue()
+
+
+def _refuse_unpacked(size: int, path: Path) -> None:
+    limits.refuse_over(limits.MAX_UNPACKED_BYTES, size, str(path), "bytes once unpacked")

@@ -1,0 +1,92 @@
+"""Finding a country's files in an HMD folder or zip, by their names."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import TypeAlias
+
+from agingrate.errors import InputError
+from agingrate.readers.archives import members
+
+# The file of each kind, such as "deaths_1x1".
+Files: TypeAlias = dict[str, Path]
+# Which kind of file goes under which key of a population entry.
+FileSet: TypeAlias = dict[str, str]
+
+_NAME = re.compile(
+    r"(?:(?P<code>[\w-]+)\.)?"
+    r"(?P<kind>c?(?:deaths|exposures|mx)_(?:\d+x\d+|lexis)|population5?)\.txt(?:\.gz)?",
+    re.IGNORECASE,
+)
+_GROUPINGS = ("1x1", "1x5", "1x10", "5x1", "5x5", "5x10")
+
+LEXIS: list[FileSet] = [{"deaths": "deaths_lexis", "exposures": "exposures_lexis"}]
+PERIOD: list[FileSet] = [
+    file_set
+    for grouping in _GROUPINGS
+    for file_set in (
+        {"deaths": f"deaths_{grouping}", "exposures": f"exposures_{grouping}"},
+        {"rates": f"mx_{grouping}", "exposures": f"exposures_{grouping}"},
+        {"deaths": f"deaths_{grouping}", "population": "population"},
+        {"deaths": f"deaths_{grouping}", "population": "population5"},
+    )
+]
+COHORT: list[FileSet] = [
+    {"rates": f"cmx_{grouping}", "exposures": f"cexposures_{grouping}"} for grouping in _GROUPINGS
+]
+# Triangles give both periods and true cohorts; cohort files alone give no periods.
+BEST_FIRST = [*LEXIS, *PERIOD, *COHORT]
+
+
+def index(hmd: Path) -> dict[str, Files]:
+    """The files of each country code in a folder or zip."""
+    if hmd.is_dir():
+        names = [path.relative_to(hmd).as_posix() for path in hmd.rglob("*") if path.is_file()]
+    elif hmd.is_file():
+        names = members(hmd)
+    else:
+        raise InputError(hmd, "there is no such folder or zip", "Check the path.")
+    countries: dict[str, Files] = {}
+    for name in sorted(names, key=lambda name: (name.count("/"), name)):
+        inside = PurePosixPath(name)
+        if match := _NAME.fullmatch(inside.name):
+            folders = [part for part in inside.parent.parts if part.upper() != "STATS"]
+            outside = hmd.absolute().parent.name if hmd.name.upper() == "STATS" else hmd.stem
+            code = match["code"] or (folders[-1] if folders else outside or hmd.absolute().name)
+            countries.setdefault(code, {}).setdefault(match["kind"].lower(), hmd / name)
+    return dict(sorted(countries.items()))
+
+
+def first_present(files: Files, file_sets: Sequence[FileSet]) -> Files | None:
+    """The keys of a population entry for the first of `file_sets` that is complete."""
+    for file_set in file_sets:
+        if all(kind in files for kind in file_set.values()):
+            return {key: files[kind] for key, kind in file_set.items()}
+    return None
+
+
+def countries(hmd: Path, codes: Sequence[str] | None = None) -> dict[str, Files]:
+    """The best files of each of `codes`, or of every country that has a complete set."""
+    found = {code: first_present(files, BEST_FIRST) for code, files in index(hmd).items()}
+    usable = {code: files for code, files in found.items() if files}
+    if not usable:
+        raise InputError(
+            hmd,
+            "it holds no pair of HMD files such as SWE.Deaths_1x1.txt and SWE.Exposures_1x1.txt",
+            "Download both, or name renamed files under deaths and exposures.",
+        )
+    spelled = {code.upper(): code for code in usable}
+    for code in codes or ():
+        if code.upper() not in spelled:
+            problem = f"it has no deaths and exposures for {code!r}"
+            raise InputError(hmd, problem, f"Use one of: {', '.join(usable)}.")
+    chosen = usable if codes is None else [spelled[code.upper()] for code in codes]
+    return {code: usable[code] for code in chosen}
+
+
+def country_files(hmd: Path, code: str | None) -> Files:
+    found = countries(hmd, None if code is None else [code])
+    if len(found) > 1:
+        problem = f"it holds {len(found)} countries"
+        raise InputError(hmd, problem, f"Set country to one of: {', '.join(found)}.")
+    return next(iter(found.values()))

@@ -1,0 +1,40 @@
+"""The result of reading a population's files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from agingrate.counts import layout
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The counts table, and what else the files said.
+
+    `notes` say what was understood and left out; `warnings` what may make the rates wrong.
+    `releases` maps file names to their dates, `revisions` years to the ICD revision they begin.
+    """
+
+    counts: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    releases: Mapping[str, str] = field(default_factory=dict)
+    revisions: Mapping[int, str] = field(default_factory=dict)
+    age_unit: str = "years"
+    database: str | None = None
+    third_party: bool = True
+
+    def description(self) -> dict[str, Any]:
+        """Everything but the counts, as plain values without paths."""
+        return {
+            "layout": layout(self.counts),
+            "database": self.database,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "releases": dict(self.releases),
+            "age_unit": self.age_unit,
+            "revisions": [{"year": year, "label": label} for year, label in self.revisions.items()],
+            "third_party": self.third_party,
+        }
