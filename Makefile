@@ -19,7 +19,7 @@ lint: .venv/installed-dev
 
 # One job at a time, so that the timings do not disturb each other.
 bench: .venv/installed
-	$(BIN)/snakemake benchmarks --cores 1 --forcerun benchmark $(ARGS)
+	$(BIN)/snakemake benchmarks --cores 1 --forcerun benchmarks $(ARGS)
 
 # Needs uv.
 lock:

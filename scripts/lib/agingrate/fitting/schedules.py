@@ -35,7 +35,7 @@ class AgeWindow:
     human: bool = True
 
     @classmethod
-    def suited_to(cls, counts: pd.DataFrame, age_unit: str = "year", **choices: Any) -> Self:
+    def suited_to(cls, counts: pd.DataFrame, age_unit: str = "years", **choices: Any) -> Self:
         """Human defaults for ages in years, unless the table has no dates and no old ages."""
         lives_long = counts["age"].max() >= HUMAN_FIRST_AGE + HUMAN_LEAST_AGES
         human = age_unit in ("year", "years") and (layout(counts) != "undated" or lives_long)

@@ -1,0 +1,3 @@
+# Snakemake reads this beside the Snakefile without being told to.
+scheduler: greedy
+rerun-incomplete: true

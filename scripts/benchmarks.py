@@ -1,0 +1,14 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agingrate.benchmarks import all_timings
+from agingrate.files import write_table
+from agingrate.jobs.running import job
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    timings = all_timings(Path(snakemake.params.external_dir))
+    write_table(timings, snakemake.output[0])
+    print(timings[["name", "ratio", "baseline_seconds", "seconds"]].to_string(index=False))

@@ -1,0 +1,13 @@
+from typing import TYPE_CHECKING
+
+from agingrate.files import write_json, write_table
+from agingrate.jobs.running import job
+from agingrate.readers.source import read_source
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    reading = read_source(**snakemake.params.source)
+    write_table(reading.counts, snakemake.output.counts)
+    write_json(reading.description(), snakemake.output.source)

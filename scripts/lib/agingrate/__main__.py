@@ -1,0 +1,5 @@
+import sys
+
+from agingrate.cli import main
+
+sys.exit(main())

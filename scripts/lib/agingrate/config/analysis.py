@@ -1,0 +1,78 @@
+"""The settings that can be given for all populations or for one."""
+
+from typing import Literal, Self
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from agingrate.config.base import Section, unknown
+from agingrate.config.frailty import FrailtySettings
+from agingrate.config.gmp import GmpSettings
+from agingrate.config.graduation import RelationalSettings
+from agingrate.config.inference import InferenceSettings
+
+
+class Grid(Section):
+    span: PositiveInt | None = Field(None, description="Years per period or cohort.")
+    age_span: PositiveFloat | None = Field(None, description="Width of the age groups.")
+
+
+class LarSettings(Section):
+    grids: list[Grid] = Field(
+        [Grid(), Grid(span=5, age_span=5)],
+        min_length=1,
+        description="The widths at which aging rates are computed. One left out is the data's own.",
+    )
+
+
+class FitSettings(Grid):
+    models: list[str] = Field(
+        ["gompertz", "makeham", "gamma_gompertz", "gamma_makeham"],
+        min_length=1,
+        description="The laws to fit.",
+    )
+    views: list[Literal["period", "cohort", "quasi_cohort"]] = Field(
+        ["period", "cohort"],
+        min_length=1,
+        description="What to fit. Quasi-cohorts stand in where the data form no cohorts.",
+    )
+    age_min: NonNegativeFloat | None = Field(
+        None, description="First age. By default 50, or the first there is if ages are not human."
+    )
+    age_max: NonNegativeFloat | None = Field(
+        None, description="Last age included. By default the last closed one."
+    )
+    include_short: bool = Field(
+        False, description="Also fit schedules that span under 25 years of age or stop before 85."
+    )
+
+    @field_validator("models")
+    @classmethod
+    def _known_models(cls, names: list[str]) -> list[str]:
+        from agingrate.laws import LAWS  # brings NumPy, which most configs do not need
+
+        for name in names:
+            if name not in LAWS:
+                raise ValueError(unknown("model", name, LAWS))
+        return list(dict.fromkeys(names))
+
+    @model_validator(mode="after")
+    def _ages_in_order(self) -> Self:
+        if self.age_max is not None and self.age_max <= (self.age_min or 0):
+            raise ValueError("age_max must be above age_min.")
+        return self
+
+
+class Analysis(Section):
+    lar: LarSettings = LarSettings()
+    fits: FitSettings = FitSettings()
+    gmp: GmpSettings = GmpSettings()
+    frailty: FrailtySettings = FrailtySettings()
+    relational: RelationalSettings = RelationalSettings()
+    inference: InferenceSettings = InferenceSettings()

@@ -1,0 +1,7 @@
+"""Settings of intervals, calibrated tests and the verdict."""
+
+from agingrate.config.base import Section
+
+
+class InferenceSettings(Section):
+    pass

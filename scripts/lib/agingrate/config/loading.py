@@ -1,0 +1,92 @@
+"""From what the user wrote to a checked configuration whose files all exist."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from agingrate.config.graduation import Graduation
+from agingrate.config.model import Config, Population
+from agingrate.config.source import hmd_populations
+from agingrate.errors import AgingrateError
+
+Entry = TypeVar("Entry", Population, Graduation)
+
+
+def load(given: Mapping[str, Any], files: Sequence[Path] = ()) -> Config:
+    """Check the merged content of the config `files`, or raise one plain message.
+
+    Relative paths are looked for in the working folder, beside the last of the files, and then in
+    `external_dir` and its `hmd` folder.
+    """
+    where = f"Bad configuration ({files[-1]} or --config)" if files else "Bad configuration"
+    try:
+        return _located(dict(given), [Path.cwd(), *(Path(file).parent for file in files[-1:])])
+    except AgingrateError as error:
+        raise AgingrateError(f"{where}: {error}") from None
+
+
+def _located(given: dict[str, Any], folders: list[Path]) -> Config:
+    config = _validated(given)
+    external = _find(config.external_dir, folders)
+    named_by_user = config.external_dir != Config().external_dir
+    if named_by_user and not external.is_dir() and not config.download:
+        raise AgingrateError(
+            f"external_dir: there is no folder {config.external_dir}. "
+            "Correct the path, or set download: true to create and fill it."
+        )
+    folders = [*folders, external / "hmd", external]
+    if config.hmd is not None:
+        added = hmd_populations(_find(config.hmd, folders), config.hmd_codes)
+        config = _validated(given | {"populations": [*given.get("populations", []), *added]})
+    return config.model_copy(
+        update={
+            "external_dir": external,
+            "populations": [_with_files(entry, folders) for entry in config.populations],
+            "graduation": [_with_files(entry, folders) for entry in config.graduation],
+        }
+    )
+
+
+def _find(path: Path, folders: list[Path]) -> Path:
+    candidates = [(folder / path.expanduser()).resolve() for folder in folders]
+    return next((found for found in candidates if found.exists()), candidates[0])
+
+
+def _with_files(entry: Entry, folders: list[Path]) -> Entry:
+    try:
+        return entry.located(folders)
+    except AgingrateError as error:
+        raise AgingrateError(f"{entry.name}: {error}") from None
+
+
+def _validated(given: dict[str, Any]) -> Config:
+    try:
+        return Config.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        problem = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        if fault["type"] == "missing":
+            problem = "this key is needed. Add it"
+        elif fault["type"] in ("model_type", "dict_type"):
+            problem = f"expected lines of `key: value`, not {fault['input']!r}"
+        elif fault["type"] != "value_error":
+            problem = f"{problem[0].lower()}{problem[1:]}, not {fault['input']!r}"
+        place = _place(given, fault["loc"], fault["type"] == "missing")
+        ending = "" if problem.endswith("?") else "."
+        raise AgingrateError(f"{place}{': ' if place else ''}{problem}{ending}") from None
+
+
+def _place(given: Any, steps: Sequence[str | int], absent: bool) -> str:
+    """Such as `populations[norway].fits.age_min`, without the type names that pydantic adds."""
+    place = ""
+    for step in steps:
+        if isinstance(given, list) and isinstance(step, int):
+            given = given[step]
+            name = given.get("name") if isinstance(given, dict) else None
+            place += f"[{name if isinstance(name, str) else f'entry {step + 1}'}]"
+        elif isinstance(given, dict) and (step in given or absent):
+            given = given.get(step)
+            place += f".{step}"
+    return place.lstrip(".")

@@ -1,0 +1,112 @@
+"""The whole configuration."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator, model_validator
+
+from agingrate.config.analysis import Analysis
+from agingrate.config.base import Name, Section, Text, unknown
+from agingrate.config.gmp import HoriuchiSettings
+from agingrate.config.graduation import Graduation
+from agingrate.config.source import Source
+from agingrate.papers.catalogue import PAPERS
+
+# Folders that the workflow itself writes under results/.
+RESERVED_NAMES = (
+    "archive",
+    "atlas",
+    "calibration",
+    "graduation",
+    "logs",
+    "notebooks",
+    "papers",
+    "reference",
+    "report",
+)
+
+
+class Population(Analysis, Source):
+    name: Name = Field(description="Its folder under results/.")
+    label: Text | None = Field(None, description="Its name in the report, if not `name`.")
+
+    @field_validator("name")
+    @classmethod
+    def _not_reserved(cls, name: str) -> str:
+        if name.lower() in RESERVED_NAMES:
+            raise ValueError(f"results/{name} is the workflow's own folder. Choose another name.")
+        return name
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    def source(self) -> dict[str, Any]:
+        """The keys that say where the data are and how to read them, with paths as text."""
+        given = self.model_dump(include=set(Source.model_fields), exclude_defaults=True)
+        return {key: _paths_as_text(value) for key, value in given.items()}
+
+
+class PaperSettings(Section):
+    horiuchi: HoriuchiSettings = HoriuchiSettings()
+
+
+class Config(Analysis):
+    papers: list[str] = Field(list(PAPERS), description="The papers to reproduce; `[]` for none.")
+    paper_settings: PaperSettings = PaperSettings()
+    external_dir: Path = Field(Path("data/external"), description="The folder of outside data.")
+    download: bool = Field(False, description="Fetch the pinned files that the papers lack.")
+    seed: NonNegativeInt = Field(1998, description="Seeds every simulation and bootstrap.")
+    hmd: Path | None = Field(None, description="An HMD folder or zip to add populations from.")
+    hmd_codes: list[Text] | Literal["all"] = Field("all", description="Which of its populations.")
+    populations: list[Population] = Field([], description="The populations to analyse.")
+    graduation: list[Graduation] = Field([], description="Small experiences to graduate.")
+
+    def settings_of_paper(self, paper: str) -> dict[str, Any]:
+        return {"seed": self.seed, **self.paper_settings.model_dump(mode="json").get(paper, {})}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_settings(cls, given: Any) -> Any:
+        """Give each population the settings for all, under its own."""
+        if not isinstance(given, dict) or not isinstance(given.get("populations"), list):
+            return given
+        for_all = {key: given[key] for key in Analysis.model_fields if key in given}
+        populations = [_merged(for_all, entry) for entry in given["populations"]]
+        return {**given, "populations": populations}
+
+    @field_validator("papers", "hmd_codes", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, given: Any, info: ValidationInfo) -> Any:
+        everything = given == "all" and info.field_name == "hmd_codes"
+        return [given] if isinstance(given, str | bool) and not everything else given
+
+    @field_validator("papers")
+    @classmethod
+    def _known_papers(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in PAPERS:
+                raise ValueError(unknown("paper", name, PAPERS))
+        return [name for name in PAPERS if name in names]
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        for key, entries in (("populations", self.populations), ("graduation", self.graduation)):
+            # Some file systems ignore case.
+            names = [entry.name.casefold() for entry in entries]
+            for name in names:
+                if names.count(name) > 1:
+                    raise ValueError(f"two entries of `{key}` are named {name!r}. Rename one.")
+        return self
+
+
+def _paths_as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_paths_as_text(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _merged(general: Any, own: Any) -> Any:
+    if not (isinstance(general, dict) and isinstance(own, dict)):
+        return own
+    return general | {key: _merged(general.get(key), value) for key, value in own.items()}

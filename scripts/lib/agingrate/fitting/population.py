@@ -1,0 +1,124 @@
+"""All the schedules of one population that its settings ask to be fitted."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags
+from agingrate.counts import ALL_CAUSES, Schedules, View, available_views, layout, schedules, series
+from agingrate.errors import TooLittleData
+from agingrate.fitting import CentralRate, Fit, Poisson
+from agingrate.fitting.schedules import (
+    FIT_KEYS,
+    AgeWindow,
+    central_rates,
+    fit_curves,
+    fits_table,
+)
+
+COLUMNS = [
+    *FIT_KEYS,
+    "model",
+    "likelihood",
+    "status",
+    "loglik",
+    "deviance",
+    "df",
+    "aic",
+    "dispersion",
+]
+CORE_PARAMETERS = [f"{name}{end}" for name in ("a", "b", "c", "sigma2") for end in ("", "_se")]
+
+
+def age_window(counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str) -> AgeWindow:
+    """From the `fits` section of a population's settings."""
+    choices = {key: settings[key] for key in ("age_min", "age_max", "include_short")}
+    return AgeWindow.suited_to(counts, age_unit, **choices)
+
+
+def schedules_to_fit(
+    counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str
+) -> tuple[list[Schedules], list[str]]:
+    """A batch for each sex, cause and view, and the reasons for what is left out."""
+    window = age_window(counts, settings, age_unit)
+    widths = {key: settings[key] for key in ("span", "age_span")}
+    batches, reasons = [], []
+    for sex, cause in series(counts):
+        for view in _views(counts, sex, cause, settings["views"]):
+            try:
+                whole = schedules(counts, sex, view, cause=cause, **widths)
+                batches.append(window.select(whole))
+            except TooLittleData as reason:
+                subject = f"{view.replace('_', '-')}s ({sex})"
+                if cause != ALL_CAUSES:
+                    subject = f"{subject} of some causes"
+                reasons.append(f"No fits for {subject}. {reason}")
+                continue
+            if cause == ALL_CAUSES and len(batches[-1]) < len(whole):
+                reasons.append(
+                    f"{len(whole) - len(batches[-1])} of {len(whole)} {view.replace('_', '-')}s "
+                    f"({sex}) are not fitted: they are seen at too few of the older ages."
+                )
+    return batches, reasons
+
+
+def fit_batches(
+    batches: Sequence[Schedules], models: Sequence[str], counts: pd.DataFrame | None = None
+) -> list[dict[str, Fit]]:
+    """Each batch's fits by model. Batches on one grid of ages go through the fitter together."""
+    groups = defaultdict(list)
+    for index, batch in enumerate(batches):
+        grid = batch.age.tobytes(), batch.age_span.tobytes(), batch.cause == ALL_CAUSES
+        groups[grid].append(index)
+    fits = {}
+    for members in groups.values():
+        parts = [batches[index] for index in members]
+        others = [central_rates(part, counts).competing for part in parts]
+        competing = None
+        if any(rates is not None for rates in others):
+            pairs = zip(parts, others, strict=True)
+            competing = np.hstack([np.zeros_like(p.deaths) if r is None else r for p, r in pairs])
+        likelihood = Poisson.of(
+            np.hstack([part.deaths for part in parts]), np.hstack([part.exposure for part in parts])
+        )
+        whole = fit_curves(
+            models, CentralRate(parts[0].age, parts[0].age_span, competing), likelihood
+        )
+        owner = np.repeat(members, [len(part) for part in parts])
+        for index in members:
+            fits[index] = {name: _part(fit, owner == index) for name, fit in whole.items()}
+    return [fits[index] for index in range(len(batches))]
+
+
+def _part(whole: Fit, chosen: Flags) -> Fit:
+    columns = np.flatnonzero(chosen)
+    return replace(
+        whole,
+        model=whole.model.take(columns),
+        likelihood=whole.likelihood.take(columns),
+        optimum=whole.optimum.take(columns),
+    )
+
+
+def population_fits(
+    counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table fits.csv, and the reasons for what it lacks."""
+    batches, reasons = schedules_to_fit(counts, settings, age_unit)
+    fits = fit_batches(batches, settings["models"], counts)
+    tables = [fits_table(batch, fitted) for batch, fitted in zip(batches, fits, strict=True)]
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *CORE_PARAMETERS, *table]))), reasons
+
+
+def _views(counts: pd.DataFrame, sex: str, cause: str, wanted: list[View]) -> list[View]:
+    if layout(counts) in ("cohort", "undated") and "cohort" in wanted:
+        return ["cohort"]
+    available = available_views(counts, sex, cause)
+    if "cohort" not in available and "quasi_cohort" in available:
+        wanted = ["quasi_cohort" if view == "cohort" else view for view in wanted]
+    return list(dict.fromkeys(wanted))

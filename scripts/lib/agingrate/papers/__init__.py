@@ -1,0 +1,1 @@
+"""One module per paper: its populations, years, ages and claims. No numerics of their own."""

@@ -1,0 +1,40 @@
+"""The papers, and the datasets that each can use. Light, since the Snakefile imports it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Paper:
+    authors: str
+    title: str
+    datasets: tuple[str, ...]
+
+
+PAPERS = {
+    "horiuchi": Paper(
+        "Horiuchi and Wilmoth (1998)",
+        "Deceleration in the age pattern of mortality at older ages",
+        ("sweden", "sweden_period", "japan_period", "japan_causes", "denmark_causes"),
+    ),
+    "yashin": Paper(
+        "Yashin, Vaupel and Iachine (1994)",
+        "A duality in aging: the equivalence of mortality models based on radically different "
+        "concepts",
+        ("sweden",),
+    ),
+    "manton": Paper(
+        "Manton, Stallard and Vaupel (1986)",
+        "Alternative models for the heterogeneity of mortality risks among the aged",
+        ("usa_lexis", "us_lung_cancer", "denmark"),
+    ),
+    "steinsaltz": Paper(
+        "Steinsaltz (lecture notes)",
+        "Mortality rates in heterogeneous populations, part I: fixed frailty models",
+        ("medflies", "sweden", "denmark"),
+    ),
+    "hannerz": Paper(
+        "Hannerz (2001)",
+        "An extension of relational methods in mortality estimation",
+        ("sweden_period",),
+    ),
+}

@@ -1,0 +1,41 @@
+"""The words for sexes, views, models and years, in figures and pages alike."""
+
+import math
+
+SEX_LABELS = {"female": "Women", "male": "Men", "total": "Both sexes"}
+_NAMES = ("gompertz", "makeham", "weibull", "kannisto", "gaussian")
+
+
+def sex_label(sex: str, age_unit: str = "years") -> str:
+    """Lives that are counted in days or weeks are not those of women and men."""
+    return SEX_LABELS[sex] if age_unit == "years" or sex == "total" else f"{sex.capitalize()}s"
+
+
+def view_label(view: str, approximated: bool = False) -> str:
+    """In the plural. A cohort that is built from period cells always says so."""
+    if view == "cohort" and approximated:
+        return "approximated cohorts"
+    return f"{view.replace('_', '-')}s"
+
+
+def year_axis_label(view: str) -> str:
+    return "Calendar year" if view == "period" else "Year of birth"
+
+
+def model_label(name: str) -> str:
+    words = (word.capitalize() if word in _NAMES else word for word in name.split("_"))
+    return "-".join(words).replace("inverse-", "inverse ")
+
+
+def years_label(start: float, span: float) -> str:
+    """1861, 1861–65 or 1896–1900; empty for a table without dates."""
+    if math.isnan(start):
+        return ""
+    first, last = f"{start:.0f}", f"{start + span - 1:.0f}"
+    if span <= 1:
+        return first
+    return f"{first}–{last[2:] if last[:2] == first[:2] else last}"
+
+
+def age_axis_label(age_unit: str = "years") -> str:
+    return f"Age ({age_unit})"

@@ -1,0 +1,113 @@
+"""The one style of all figures. Colours are Okabe and Ito's colour-blind-safe set."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+
+from agingrate.files import atomic
+
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, INK, GREY = "#E69F00", "#56B4E9", "#222222", "#8A8A8A"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
+DASHES = ("-", "--", "-.", ":")
+SEX_COLOURS = {"female": VERMILION, "male": BLUE, "total": INK}
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+# A journal's two columns, in inches.
+PAGE_WIDTH = 7.0
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 2.5,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "figure.labelsize": 8,
+    "image.cmap": SEQUENTIAL,
+    "pdf.fonttype": 42,
+    # Users' labels stay text. Greek letters and superscripts are written as Unicode.
+    "text.parse_math": False,
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Draw and save inside this context. The report does so for every figure."""
+    return mpl.rc_context(_SETTINGS)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, height: float = 2.3, width: float = PAGE_WIDTH, **grid: Any
+) -> tuple[Figure, Any]:
+    """A figure and its 2-D array of axes. `height` is one row's; `grid` goes to `subplots`."""
+    figure = Figure(figsize=(width, height * rows + 0.3), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure, figure.subplots(rows, columns, squeeze=False, **grid)
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """For series in order of time: dark to light, without the yellow that is lost on white."""
+    return list(mpl.colormaps[SEQUENTIAL](np.linspace(0.0, 0.85, count)))
+
+
+def shared_legend(figure: Figure, axes: Iterable[Axes], columns: int = 5) -> None:
+    """One legend above all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for each in axes:
+        handles, labels = each.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        above: Any = "outside upper center"
+        figure.legend(entries.values(), entries, loc=above, ncols=columns)
+
+
+def save(figure: Figure, paths: Sequence[Path]) -> None:
+    """Write the figure in the format of each path, with no date in it."""
+    for axes in figure.axes:
+        _plain_log_labels(axes)
+    for path in paths:
+        with atomic(path) as partial:
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else {}
+            figure.savefig(partial, dpi=170, metadata=metadata)
+        # The layout is most of the cost, and holds for the other formats.
+        figure.set_layout_engine("none")
+
+
+def _plain_log_labels(axes: Axes) -> None:
+    """Matplotlib labels logarithmic axes in its mathematical notation, which is off here."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            low, high = sorted(axis.get_view_interval())
+            if axis.get_scale() == "log" and high < 30 * low:
+                steps = (1.0, 2.0, 5.0) if high > 4 * low else (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)
+                axis.set_major_locator(LogLocator(subs=steps))
+            axis.set_major_formatter(FuncFormatter(_log_label))
+            axis.set_minor_formatter(NullFormatter())
+
+
+def _log_label(value: float, _: int) -> str:
+    if value == 0 or 1e-4 <= abs(value) < 1e5:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return power if mantissa == "1.0" else f"{float(mantissa):g}×{power}"

@@ -1,0 +1,1 @@
+"""Result tables in, offline pages out. Nothing here computes an estimate."""

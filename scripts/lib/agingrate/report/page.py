@@ -1,0 +1,127 @@
+"""Writing a page with its figures and tables."""
+
+import logging
+import os
+import re
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from agingrate import __version__
+from agingrate.files import PathName, write_json, write_table, write_text
+from agingrate.report.blocks import Block, Figure, Notes, Section, Table
+from agingrate.report.tables import as_latex, as_text
+
+# A longer table is cut on the page; its files are whole.
+_MOST_ROWS = 150
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render(template: str, path: PathName, **content: Any) -> None:
+    write_text(_TEMPLATES.get_template(template).render(version=__version__, **content), path)
+
+
+def write_page(
+    page: PathName,
+    title: str,
+    sections: Iterable[Section],
+    *,
+    subtitle: str = "",
+    downloads: Sequence[PathName] = (),
+) -> None:
+    """Write `page`, somewhere under results/, and beside it figures/, tables/ and summary.json.
+
+    `downloads` are result files or folders to link to. The summary is what the front page shows.
+    """
+    folder = Path(page).parent
+    sections = list(sections)
+    names = [(type(b), b.name) for s in sections for b in s.blocks if isinstance(b, Figure | Table)]
+    if len(set(names)) < len(names):
+        raise KeyError(f"Two figures or tables of {page} have the same name")
+    for kind in ("figures", "tables"):
+        (folder / kind).mkdir(parents=True, exist_ok=True)
+    shown: list[dict[str, Any]] = [
+        {
+            "title": section.title,
+            "anchor": f"{re.sub(r'[^a-z0-9]+', '-', section.title.lower()).strip('-')}-{number}",
+            "findings": section.findings,
+            "blocks": [write_block(block, folder) for block in section.blocks],
+        }
+        for number, section in enumerate(sections, start=1)
+    ]
+    blocks = [block for section in shown for block in section["blocks"]]
+    files = [f for d in map(Path, downloads) for f in (sorted(d.iterdir()) if d.is_dir() else [d])]
+    render(
+        "page.html",
+        page,
+        title=title,
+        subtitle=subtitle,
+        sections=shown,
+        root="../" * folder.parts[::-1].index("results"),
+        downloads=[
+            Path(os.path.relpath(f, folder)).as_posix() for f in files if f.suffix == ".csv"
+        ],
+    )
+    summary = {
+        "title": title,
+        "subtitle": subtitle,
+        "findings": [finding for section in sections for finding in section.findings],
+        "figure": next((block for block in blocks if block.get("key")), None),
+        "sections": {section["title"]: section["anchor"] for section in shown},
+    }
+    write_json(summary, folder / "summary.json")
+
+
+def write_block(block: Block, folder: Path) -> dict[str, Any]:
+    """Write the block's files under `folder`, and return what the templates need to show it."""
+    if isinstance(block, str):
+        return {"kind": "text", "text": block}
+    if isinstance(block, Notes):
+        return {"kind": "notes", "lines": list(block.lines)}
+    if not re.fullmatch(r"[a-z0-9_]+", block.name):
+        raise KeyError(f"{block.name!r} is not a safe file name")
+    if isinstance(block, Figure):
+        return _write_figure(block, folder)
+    stem = f"tables/{block.name}"
+    write_table(block.rows, folder / f"{stem}.csv")
+    write_text(as_latex(block), folder / f"{stem}.tex")
+    headings, rows, numeric = as_text(block)
+    return {
+        "kind": "table",
+        "stem": stem,
+        "caption": block.caption,
+        "headings": headings,
+        "rows": rows[:_MOST_ROWS],
+        "total": len(rows),
+        "numeric": numeric,
+    }
+
+
+def _write_figure(block: Figure, folder: Path) -> dict[str, Any]:
+    from agingrate.plots.style import house_style, save  # slow, and not every page has figures
+
+    began, stem = time.process_time(), f"figures/{block.name}"
+    write_table(block.numbers, folder / f"{stem}.csv")
+    with house_style():
+        figure = block.draw(block.numbers)
+        save(figure, [folder / f"{stem}.png", folder / f"{stem}.pdf"])
+    logging.getLogger(__name__).info("Drew %s in %.1f s.", stem, time.process_time() - began)
+    width, height = (round(120 * inches) for inches in figure.get_size_inches())
+    return {
+        "kind": "figure",
+        "stem": stem,
+        "caption": block.caption,
+        "width": width,
+        "height": height,
+        "key": block.key,
+    }

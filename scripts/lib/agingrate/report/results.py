@@ -1,0 +1,44 @@
+"""The files that a page is made from."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from agingrate.files import PathName, read_json, read_table
+
+
+class Results:
+    """A rule's inputs, by file name. What an earlier run left in the folder is not seen."""
+
+    def __init__(self, paths: Iterable[PathName], title: str = "") -> None:
+        self.title = title
+        given = [Path(path) for path in paths]
+        files = [file for path in given for file in (path.iterdir() if path.is_dir() else [path])]
+        self._paths = {file.name: file for file in files}
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def has(self, name: str) -> bool:
+        """Whether <name>.csv was made and has rows."""
+        return f"{name}.csv" in self._paths and not self.table(name).empty
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = read_table(self._paths[f"{name}.csv"])
+        return self._tables[name].copy(deep=False)
+
+    def notes(self, name: str) -> list[str]:
+        """The lines of notes/<name>.txt, if it was made."""
+        path = self._paths.get(f"{name}.txt")
+        return path.read_text(encoding="utf-8").splitlines() if path else []
+
+    @cached_property
+    def source(self) -> dict[str, Any]:
+        """What was read, as in source.json."""
+        return dict(read_json(self._paths["source.json"]))
+
+    @property
+    def age_unit(self) -> str:
+        return str(self.source.get("age_unit", "years"))

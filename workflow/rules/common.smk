@@ -1,0 +1,62 @@
+"""The checked configuration, and the lists to which each stage adds what it makes."""
+
+import re
+import sys
+
+from agingrate.config.loading import load
+from agingrate.errors import AgingrateError
+from agingrate.jobs.fingerprint import code, digest
+
+try:
+    CONFIG = load(config, [*workflow.configfiles, *workflow.overwrite_configfiles][1:])
+except AgingrateError as error:
+    sys.exit(f"agingrate: {error}")
+
+POPULATIONS = {population.name: population for population in CONFIG.populations}
+
+# The files that each population's page is made from.
+TABLES = {name: [] for name in POPULATIONS}
+# The summary.json of each page that is neither a population's nor a paper's.
+PAGES = []
+
+
+def one_of(names):
+    """A wildcard constraint that matches nothing when there are no names."""
+    return "|".join(re.escape(name) for name in names) or "(?!)"
+
+
+wildcard_constraints:
+    population=one_of(POPULATIONS),
+    paper=one_of(CONFIG.papers),
+
+
+def settings(section):
+    """One section of a population's settings, so that no other key reruns the rule."""
+    return lambda wildcards: getattr(POPULATIONS[wildcards.population], section).model_dump(
+        mode="json"
+    )
+
+
+def add_tables(rule, wanted=lambda population: True):
+    """Hand all outputs of a rule to the page of each population for which it is wanted."""
+    for name, population in POPULATIONS.items():
+        if wanted(population):
+            TABLES[name] += expand(rule.output, population=name)
+
+
+def page_files(folder, category, subcategory=None):
+    """The outputs of a rule that calls `write_page`."""
+    return {
+        "page": f"{folder}/index.html",
+        "summary": f"{folder}/summary.json",
+        **{
+            kind: report(
+                directory(f"{folder}/{kind}"),
+                patterns=[f"{{name}}.{suffix}"],
+                category=category,
+                subcategory=subcategory,
+                labels={"name": "{name}", "kind": kind[:-1]},
+            )
+            for kind, suffix in (("figures", "png"), ("tables", "csv"))
+        },
+    }
