@@ -1,0 +1,242 @@
+"""The model's death rates and their derivatives (eqs 5, 6, B1 and C1)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from agingrate.arrays import Floats, Indices
+from agingrate.fitting import Likelihood, Model
+from agingrate.gmp.history import EarlierTrend, History, interpolation
+from agingrate.gmp.slope_frailty import ALIKE, MOST_VARIANCE, Nodes, gamma_nodes
+from agingrate.laws.curve import straight_line
+from agingrate.laws.frailties import Gamma
+
+ModelName: TypeAlias = Literal["A", "B", "theta", "AB", "AB-theta"]
+
+# The frailty variances, 1/alpha, of each model of Appendix B.
+VARIANCES: Mapping[ModelName, tuple[str, ...]] = {
+    "A": ("sigma2_a",),
+    "B": ("sigma2",),
+    "theta": ("sigma2_theta",),
+    "AB": ("sigma2", "sigma2_a"),
+    "AB-theta": ("sigma2", "sigma2_a", "sigma2_theta"),
+}
+# The earliest B's touch a cell or two, and unchecked they can run off to infinity.
+MOST_EARLIER_RATIO = 10.0
+# Individuals with so steep a slope are long dead. The cap only prevents overflow.
+_MOST_EXPONENT = 100.0
+_GAMMA = Gamma()
+
+
+class Components(NamedTuple):
+    """(age, period) arrays. The death rate is their sum."""
+
+    background: Floats
+    senescent: Floats
+
+
+class _Senescence(NamedTuple):
+    """Arrays are (age, period, node), except where noted."""
+
+    nodes: Nodes
+    level: Floats  # B of each period
+    unscaled: Floats  # B at each time, before the earlier ratios
+    doses: Floats  # (age, period, earlier age): g_u B
+    growth: Floats  # (age, node): exp(z theta x)
+    cumulative: Floats
+    mean_frailty: Floats
+    hazard: Floats
+    share: Floats  # of the survivors, at each node
+    rates: Floats  # (age, period)
+
+
+@dataclass(frozen=True, eq=False)
+class GmpModel(Model):
+    """mu = z_A A(t) + z_B B(t) exp(z_theta theta x), averaged over a cohort's survivors.
+
+    x is 0 in the middle of the first age group, where each z is gamma with mean 1. The whole
+    surface is one schedule. Its parameters are theta, the variances, A and ln B of each period,
+    and, with `estimate_earlier`, the earlier B's as multiples of the first.
+    """
+
+    history: History
+    variances: tuple[str, ...] = VARIANCES["B"]
+    senescent_trend: EarlierTrend | None = None
+    background_trend: EarlierTrend | None = None
+    estimate_earlier: bool = False
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return self.history.when.shape[0], self.history.when.shape[1]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        ages, periods = self.shape
+        levels = [f"{level}[{j}]" for level in ("A", "ln_B") for j in range(periods)]
+        earlier = [f"earlier[{k}]" for k in range(ages - 1) if self.estimate_earlier]
+        return ("theta", *self.variances, *levels, *earlier)
+
+    @cached_property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        return {
+            **dict.fromkeys((*self.variances, *self.names[self.a_rows]), (0.0, np.inf)),
+            **dict.fromkeys(self.names[self.earlier_rows], (0.0, MOST_EARLIER_RATIO)),
+            "sigma2_theta": (0.0, MOST_VARIANCE),
+        }
+
+    @cached_property
+    def a_rows(self) -> slice:
+        return slice(1 + len(self.variances), 1 + len(self.variances) + self.shape[1])
+
+    @cached_property
+    def b_rows(self) -> slice:
+        return slice(self.a_rows.stop, self.a_rows.stop + self.shape[1])
+
+    @cached_property
+    def earlier_rows(self) -> slice:
+        return slice(self.b_rows.stop, None)
+
+    def components(self, values: Floats) -> Components:
+        """From one vector of parameters."""
+        return Components(self._background(values)[0], self._senescence(values).rates)
+
+    def rates(self, theta: Floats) -> Floats:
+        return np.stack([np.add(*self.components(values)).ravel() for values in theta.T], axis=1)
+
+    def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        values = theta[:, 0]
+        jacobian = np.zeros((len(values), *self.shape))
+        rates = self._differentiate_background(values, jacobian)
+        rates = rates + self._differentiate_senescence(values, jacobian)
+        return rates.reshape(-1, 1), jacobian.reshape(len(values), -1, 1)
+
+    def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        """Gompertz lines with one slope, under more or less background and selection."""
+        rates, weights = (each.reshape(self.shape) for each in likelihood.crude_rates())
+        age = self.history.age[:, None]
+        lowest = np.where(weights > 0, rates, np.inf).min(axis=0)
+        for share, variance in ((0.4, 0.1), (0.0, 0.0), (0.8, 0.4)):
+            senescent = np.maximum(rates - share * lowest, rates * (1 - share))
+            selected = 1 - np.minimum(variance * (self.history.years @ senescent), 1.0) / 2
+            logs = np.log(senescent / selected**2 if "sigma2" in self.variances else senescent)
+            slope = np.average(straight_line(age, logs, weights)[1], weights=weights.sum(axis=0))
+            values = np.ones(len(self.names))
+            own = {"sigma2": variance, "sigma2_a": 0.0, "sigma2_theta": variance / 30}
+            values[: self.a_rows.start] = [slope, *(own[name] for name in self.variances)]
+            values[self.a_rows] = share * lowest
+            values[self.b_rows] = np.average(logs - slope * age, axis=0, weights=weights)
+            yield values[:, None]
+
+    def _variance(self, values: Floats, name: str) -> Floats:
+        return np.asarray(values[self.names.index(name)] if name in self.variances else 0.0)
+
+    def _ratios(self, trend: EarlierTrend | None) -> Floats:
+        return trend.at(self.history.times) if trend else np.ones(len(self.history.times))
+
+    @cached_property
+    def _background_at_times(self) -> Floats:
+        """(time, period): A is interpolated on its own scale, since it can be 0."""
+        return self.history.between * self._ratios(self.background_trend)[:, None]
+
+    @cached_property
+    def _fixed_ratios(self) -> Floats:
+        return self._ratios(self.senescent_trend)
+
+    @cached_property
+    def _free_ratios(self) -> Floats:
+        history = self.history
+        return interpolation(history.times, np.r_[history.earlier_times, history.first_time])
+
+    @cached_property
+    def _cell_and_time(self) -> Indices:
+        cells = np.arange(self.shape[0] * self.shape[1]).reshape(*self.shape, 1)
+        return np.ravel(self.history.when * cells.size + cells)
+
+    def _gather(self, by_earlier_age: Floats, at_times: Floats) -> Floats:
+        """Chain derivatives in each step of a cohort's past with the (time, parameter) matrix."""
+        size = len(at_times) * self.shape[0] * self.shape[1]
+        by_time = np.bincount(self._cell_and_time, by_earlier_age.ravel(), size)
+        return np.reshape(at_times.T @ by_time.reshape(len(at_times), -1), (-1, *self.shape))
+
+    def _background(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The background rates, the mean of z_A, and the cumulative background hazard."""
+        level = values[self.a_rows]
+        if "sigma2_a" not in self.variances:
+            ones = np.ones(self.shape)
+            return level * ones, ones, ones
+        past = (self._background_at_times @ level)[self.history.when]
+        cumulative = np.einsum("iju,iu->ij", past, self.history.years)
+        mean = _GAMMA.mean(cumulative, [self._variance(values, "sigma2_a")])
+        return level * mean, mean, cumulative
+
+    def _differentiate_background(self, values: Floats, jacobian: Floats) -> Floats:
+        rates, mean, cumulative = self._background(values)
+        by_level = jacobian[self.a_rows]
+        if "sigma2_a" in self.variances:
+            jacobian[self.names.index("sigma2_a")] = -rates * mean * cumulative
+            by_cumulative = -self._variance(values, "sigma2_a") * rates * mean
+            steps = by_cumulative[:, :, None] * self.history.years[:, None, :]
+            by_level += self._gather(steps, self._background_at_times)
+        np.einsum("jij->ij", by_level)[:] += mean
+        return rates
+
+    def _senescence(self, values: Floats) -> _Senescence:
+        history, variance = self.history, [self._variance(values, "sigma2")]
+        varied = "sigma2_theta" in self.variances
+        nodes = gamma_nodes(float(self._variance(values, "sigma2_theta"))) if varied else ALIKE
+        level, unscaled = np.exp(values[self.b_rows]), np.exp(history.between @ values[self.b_rows])
+        ratios = self._fixed_ratios
+        if self.estimate_earlier:
+            ratios = self._free_ratios @ np.append(values[self.earlier_rows], 1.0)
+        doses = (unscaled * ratios)[history.when] * history.years[:, None, :]
+        exponent = values[0] * history.age[:, None] * nodes.frailty
+        growth = np.exp(np.minimum(exponent, _MOST_EXPONENT))
+        cumulative = doses @ growth
+        mean = _GAMMA.mean(cumulative, variance)
+        hazard = level[:, None] * growth[:, None, :] * mean
+        share, rates = ALIKE.frailty, hazard[:, :, 0]
+        if varied:
+            log_share = nodes.log_weight - _GAMMA.population_cumulative(cumulative, variance)
+            share = np.exp(log_share - log_share.max(axis=2, keepdims=True))
+            share /= share.sum(axis=2, keepdims=True)
+            rates = (share * hazard).sum(axis=2)
+        return _Senescence(
+            nodes, level, unscaled, doses, growth, cumulative, mean, hazard, share, rates
+        )
+
+    def _differentiate_senescence(self, values: Floats, jacobian: Floats) -> Floats:
+        state, history = self._senescence(values), self.history
+        variance, age = self._variance(values, "sigma2"), history.age[:, None]
+        weighted = state.share * state.hazard
+        # A node that gains survivors pulls the rate towards its own hazard.
+        pull = weighted - state.share * state.rates[:, :, None]
+        by_cumulative = -state.mean_frailty * (variance * weighted + pull)
+        by_slope = weighted * age[:, :, None] + by_cumulative * (state.doses @ (state.growth * age))
+        jacobian[0] = by_slope @ state.nodes.frailty
+        if "sigma2" in self.variances:
+            by_variance = -weighted * state.cumulative * state.mean_frailty
+            if "sigma2_theta" in self.variances:
+                by_variance += pull * _log_survival_by_variance(state.cumulative, variance)
+            jacobian[self.names.index("sigma2")] = by_variance.sum(axis=2)
+        if "sigma2_theta" in self.variances:
+            moved = values[0] * state.nodes.frailty * state.nodes.frailty_change
+            row = self.names.index("sigma2_theta")
+            jacobian[row] = by_slope @ moved + pull @ state.nodes.weight_change
+        by_dose = by_cumulative @ state.growth.T
+        jacobian[self.b_rows] = self._gather(by_dose * state.doses, history.between)
+        np.einsum("jij->ij", jacobian[self.b_rows])[:] += state.rates
+        if self.estimate_earlier:
+            at_times = self._free_ratios[:, :-1] * state.unscaled[:, None]
+            jacobian[self.earlier_rows] = self._gather(by_dose * history.years[:, None], at_times)
+        return state.rates
+
+
+def _log_survival_by_variance(cumulative: Floats, variance: Floats) -> Floats:
+    """d/dv of -ln(1 + v H) / v, by its series where the closed form cancels."""
+    x = variance * cumulative
+    safe = np.maximum(x, 1e-4)
+    closed = (np.log1p(safe) - safe / (1 + safe)) / safe**2
+    return np.asarray(cumulative**2 * np.where(x < 1e-4, 0.5 - 2 * x / 3, closed))

@@ -1,0 +1,150 @@
+"""The main fit for one sex, and the fits that differ from it in one choice each."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from itertools import groupby
+from typing import Any, NamedTuple, Self, get_args
+
+import pandas as pd
+
+from agingrate.counts import Schedules
+from agingrate.errors import TooLittleData
+from agingrate.gmp.estimate import GmpFit, Method, fit_gmp
+from agingrate.gmp.history import (
+    BACKGROUND_AGES,
+    SENESCENT_AGES,
+    EarlierB,
+    EarlierTrend,
+    History,
+    Levels,
+    earlier_trend,
+)
+from agingrate.gmp.model import VARIANCES, GmpModel, ModelName
+from agingrate.gmp.surface import Window, surface, years_left_out
+
+
+class Variant(NamedTuple):
+    model: ModelName
+    method: Method
+    earlier_b: EarlierB
+
+
+@dataclass(frozen=True)
+class Choices:
+    """`earlier_b` is the main fit's; None follows earlier mortality if any is known.
+
+    `earlier_levels` holds mean death rates by sex, then `senescent` or `background`, then year.
+    """
+
+    window: Window = field(default_factory=Window)
+    earlier_b: EarlierB | None = None
+    earlier_levels: Mapping[str, Mapping[str, Levels]] = field(default_factory=dict)
+    models: Iterable[ModelName] = tuple(VARIANCES)
+    compare: Iterable[EarlierB | Method] = (*get_args(EarlierB), "poisson")
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """From the `gmp` section of a population's settings."""
+        window = Window(**{each.name: settings[each.name] for each in fields(Window)})
+        return cls(window, **{each.name: settings[each.name] for each in fields(cls)[1:]})
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Fits in the order of the result tables, and what a reader must know about them."""
+
+    fits: Mapping[Variant, GmpFit]
+    notes: tuple[str, ...]
+
+    @property
+    def main(self) -> GmpFit:
+        return next(iter(self.fits.values()))
+
+
+def study(counts: pd.DataFrame, sex: str, choices: Choices) -> Study:
+    """Raises `TooLittleData` if the data cannot carry the model."""
+    rates, whole = surface(counts, sex, choices.window)
+    supplied = choices.earlier_levels.get(sex, {})
+    senescent = earlier_trend(rates, whole, SENESCENT_AGES, supplied.get("senescent"))
+    background = earlier_trend(rates, whole, BACKGROUND_AGES, supplied.get("background"))
+    if choices.earlier_b == "mortality" and senescent is None:
+        raise TooLittleData(
+            "`earlier_b: mortality` needs death rates at ages 60-79 in the first period and before "
+            "it. Set a later `first_year`, or supply `earlier_levels`."
+        )
+    main = Variant("B", "wls", choices.earlier_b or ("mortality" if senescent else "constant"))
+    history = History.of(rates)
+    fits: dict[Variant, GmpFit] = {}
+    for variant in _variants(main, choices, senescent is not None):
+        follows = variant.earlier_b == "mortality"
+        model = GmpModel(
+            history,
+            VARIANCES[variant.model],
+            senescent if follows else None,
+            None if variant.earlier_b == "constant" else background,
+            variant.earlier_b == "estimated",
+        )
+        near = [
+            fitted for other, fitted in fits.items() if other == main or _is_nested(other, variant)
+        ]
+        fits[variant] = fit_gmp(rates, model, variant.method, near=near, thorough=variant == main)
+    notes = _earlier_notes(main, rates, senescent, background, fits)
+    if not fits[main].ok:
+        notes.insert(0, f"The main GMP fit failed: {fits[main].status.replace('_', ' ')}.")
+    if supplied.get("senescent") and not (senescent and "supplied" in senescent.source):
+        notes.append(
+            "The supplied earlier levels are not used: they must be for years before the data "
+            "begin, and the first period must have death rates at ages 60-79."
+        )
+    if left_out := years_left_out(counts, rates, choices.window):
+        notes.append(
+            f"Left out, as they fill no whole period or hold too few deaths: {_runs(left_out)}."
+        )
+    if (rates.start[1:] > (rates.start + rates.span)[:-1]).any():
+        notes.append("Between periods that do not adjoin, A and ln B are interpolated.")
+    if empty := int((rates.observed & (rates.deaths == 0)).sum()):
+        notes.append(
+            f"Cells without deaths ({empty}) have no weight in least squares, which then "
+            "overstates mortality. The Poisson fit uses them."
+        )
+    return Study(fits, tuple(notes))
+
+
+def _variants(main: Variant, choices: Choices, trend_known: bool) -> list[Variant]:
+    compared, models = set(choices.compare), set(choices.models)
+    usable = compared if trend_known else compared - {"mortality"}
+    variants = [main, *(main._replace(earlier_b=e) for e in get_args(EarlierB) if e in usable)]
+    variants += [main._replace(method="poisson")] if "poisson" in compared else []
+    variants += [main._replace(model=name) for name in VARIANCES if name in models]
+    return list(dict.fromkeys(variants))
+
+
+def _is_nested(simpler: Variant, variant: Variant) -> bool:
+    within = set(VARIANCES[simpler.model]) < set(VARIANCES[variant.model])
+    return within and simpler[1:] == variant[1:]
+
+
+def _earlier_notes(
+    main: Variant,
+    rates: Schedules,
+    senescent: EarlierTrend | None,
+    background: EarlierTrend | None,
+    variants: Iterable[Variant],
+) -> list[str]:
+    before = f"Before {rates.start[0]:g},"
+    if senescent and main.earlier_b == "mortality":
+        notes = [f"{before} B follows {senescent.source}."]
+    else:
+        why = "" if senescent else ": no earlier mortality is known"
+        notes = [f"{before} B is {main.earlier_b}{why}."]
+    if any("A" in variant.model for variant in variants):
+        follows = background if main.earlier_b != "constant" else None
+        treatment = f"follows {follows.source}" if follows else "is constant"
+        notes.append(f"In the models with frailty in the background, earlier A {treatment}.")
+    return notes
+
+
+def _runs(years: list[int]) -> str:
+    """1914, 1915, 1916, 2021 as "1914-1916, 2021"."""
+    runs = [[y for _, y in run] for _, run in groupby(enumerate(years), lambda p: p[1] - p[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
