@@ -1,6 +1,6 @@
 """Likelihoods, and one optimiser for a whole batch of schedules."""
 
-from agingrate.fitting.cells import AveragedHazard, CentralRate, MidAge
+from agingrate.fitting.cells import AveragedHazard, CentralRate, IntegratedHazard, MidAge
 from agingrate.fitting.fit import Fit, fit
 from agingrate.fitting.likelihoods import Binomial, Likelihood, LogSquares, Poisson
 from agingrate.fitting.models import CurveModel, Model
@@ -12,6 +12,7 @@ __all__ = [
     "CentralRate",
     "CurveModel",
     "Fit",
+    "IntegratedHazard",
     "Likelihood",
     "LogSquares",
     "MidAge",

@@ -35,6 +35,10 @@ class Cells(ABC):
     def rates(self, hazard: Floats) -> Floats:
         return self.rates_and_weights(hazard)[0]
 
+    def per_unit_age(self, rates: Floats) -> Floats:
+        """The constant hazards that would give these rates."""
+        return rates
+
     @abstractmethod
     def rates_and_weights(self, hazard: Floats) -> tuple[Floats, Floats]:
         """The rates, and their derivatives in the hazard at each node."""
@@ -42,11 +46,23 @@ class Cells(ABC):
 
 @dataclass(frozen=True, eq=False)
 class AveragedHazard(Cells):
-    """The hazard's plain mean over the group: exact for the probability of dying in it."""
+    """The hazard's plain mean over the group."""
 
     def rates_and_weights(self, hazard: Floats) -> tuple[Floats, Floats]:
         weights = _gauss_legendre(self.order)[1][:, None, None]
         return (weights * hazard).sum(axis=0), weights
+
+
+@dataclass(frozen=True, eq=False)
+class IntegratedHazard(AveragedHazard):
+    """The hazard's integral over the group: what `Binomial` needs for groups of any width."""
+
+    def per_unit_age(self, rates: Floats) -> Floats:
+        return rates / self.age_span[:, None]
+
+    def rates_and_weights(self, hazard: Floats) -> tuple[Floats, Floats]:
+        mean, weights = super().rates_and_weights(hazard)
+        return mean * self.age_span[:, None], weights * self.age_span[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +90,39 @@ class CentralRate(Cells):
         return replace(self, competing=self.competing.take(columns, axis=1))
 
     def rates_and_weights(self, hazard: Floats) -> tuple[Floats, Floats]:
-        fractions, weights, integrate = _gauss_legendre(self.order)
-        width = self.age_span[:, None]
         total = hazard if self.competing is None else hazard + self.competing
         if self.order == 2:
-            # The general case below, in half the operations.
-            gap = width * (fractions[1] - fractions[0]) / 2
-            late = 1 / (1 + np.exp(gap * (total[0] + total[1])))
-            early, rise = 1 - late, (hazard[1] - hazard[0]) * late
-            thinning = rise * early * gap
-            return hazard[0] + rise, np.stack([early - thinning, late - thinning])
+            return self._from_two_nodes(hazard, total)
+        _, weights, integrate = _gauss_legendre(self.order)
+        width = self.age_span[:, None]
         cumulative = width * np.tensordot(integrate, total, axes=1)
         share = weights[:, None, None] * np.exp(cumulative.min(axis=0) - cumulative)
         share /= share.sum(axis=0)
         rates = (share * hazard).sum(axis=0)
         return rates, share - width * np.tensordot(integrate.T, share * (hazard - rates), axes=1)
+
+    @cached_property
+    def _half_gap(self) -> Floats:
+        """Half the distance between two nodes; one number if it can be, which multiplies faster."""
+        gap = self.age_span[:, None] / np.sqrt(12)
+        return np.asarray(gap[0, 0] if np.ptp(gap) == 0 else gap)
+
+    def _from_two_nodes(self, hazard: Floats, total: Floats) -> tuple[Floats, Floats]:
+        """The general case in a third of the operations, most of them in place."""
+        weights = np.empty(total.shape)
+        early, late = weights
+        np.add(total[0], total[1], out=late)
+        late *= self._half_gap
+        np.exp(late, out=late)
+        late += 1
+        np.divide(1, late, out=late)
+        np.subtract(1, late, out=early)
+        rise = (hazard[1] - hazard[0]) * late
+        rates = hazard[0] + rise
+        rise *= early
+        rise *= self._half_gap
+        weights -= rise
+        return rates, weights
 
 
 @cache

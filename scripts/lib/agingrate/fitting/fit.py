@@ -1,6 +1,6 @@
 """Maximum likelihood for a batch of schedules, each with its own parameters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
-from agingrate.fitting.newton import inverse
+from agingrate.fitting.newton import inverse, inverse_diagonal
 from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import TOLERANCE, Optimum, Status, minimise
 
@@ -21,6 +21,8 @@ STATUS_NAMES = np.array([status.name.lower() for status in Status])
 _LEAST_EXPECTED = 2.0
 # Log-likelihoods this close are the same maximum.
 SAME_MAXIMUM = 1e-3
+# Searches that run side by side: enough to share the cost of a step, few enough to stay in cache.
+_SEARCHES_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +133,10 @@ def fit(
     """Maximise the likelihood of every schedule, from each of `starts` or the model's first.
 
     A fit that fails is searched again from all of the model's own starts, and with `thorough`
-    every fit is. `fixed` holds rows of `theta` at given values, which may differ by schedule.
+    every fit is. One that still fails, or that the model doubts, is then searched from the remote
+    starts. `fixed` holds rows of `theta` at given values, which may differ by schedule.
     """
+    check_names(model.names, fixed or {})
     count = likelihood.deaths.shape[1]
     shape = (len(model.names), count)
     lower, upper = (np.broadcast_to(limit, shape).copy() for limit in model.limits())
@@ -144,24 +148,46 @@ def fit(
 
     code = np.full(count, Status.NO_VALID_START, dtype=np.intp)
     code[(likelihood.deaths > 0).sum(axis=0) < size] = Status.TOO_FEW_DEATHS
-    code[likelihood.used.sum(axis=0) <= size] = Status.TOO_FEW_AGES
+    cells = likelihood.used.sum(axis=0)
+    code[cells <= size] = Status.TOO_FEW_AGES
     unknown = np.full((shape[0], *shape), np.nan)
     best = Optimum(unknown[0].copy(), np.full(count, np.inf), unknown, np.zeros(shape, bool), code)
     possible = np.flatnonzero(code == Status.NO_VALID_START)
 
-    def search(start: Floats, columns: Indices) -> None:
-        limits = lower[:, columns], upper[:, columns]
-        found = minimise(loss, start, columns, limits, noise[columns], tolerance)
-        best.improve(columns, found, SAME_MAXIMUM)
+    def search(starts: Iterable[Floats], columns: Indices) -> None:
+        if not columns.size:
+            return
+        points = [np.broadcast_to(start, (shape[0], len(columns))) for start in starts]
+        at_once = max(_SEARCHES_AT_ONCE // max(len(points), 1), 1)
+        for first in range(0, len(columns) if points else 0, at_once):
+            part = columns[first : first + at_once]
+            start = np.hstack([point[:, first : first + at_once] for point in points])
+            each = np.tile(part, len(points))
+            limits = lower.take(each, axis=1), upper.take(each, axis=1)
+            found = minimise(loss, start, each, limits, noise[each], tolerance)
+            for places in np.arange(len(each)).reshape(len(points), -1):
+                best.improve(part, found.take(places), SAME_MAXIMUM)
 
-    def own_starts(columns: Indices) -> Iterable[Floats]:
-        return model.take(columns).starts(likelihood.take(columns)) if columns.size else ()
+    def own_starts(columns: Indices, remote: bool = False) -> Iterator[Floats]:
+        part, data = model.take(columns), likelihood.take(columns)
+        yield from part.remote_starts(data) if remote else part.starts(data)
+
+    def doubtful() -> Flags:
+        misfit = np.maximum(2 * best.loss / (cells - size), 1.0)
+        errors = np.sqrt(inverse_diagonal(best.information, lower < upper) * misfit)
+        return ~best.ok | model.doubtful(best.theta, errors)
 
     with np.errstate(all="ignore"):
         given = [np.broadcast_to(start, shape)[:, possible] for start in starts]
-        for start in given or islice(own_starts(possible), 1):
-            search(start, possible)
+        search(given or islice(own_starts(possible), 1), possible)
         again = possible if thorough else possible[~best.ok[possible]]
-        for start in islice(own_starts(again), 0 if given else 1, None):
-            search(start, again)
+        search(islice(own_starts(again), 0 if given else 1, None), again)
+        again = possible[doubtful()[possible]]
+        search(own_starts(again, remote=True), again)
     return Fit(model, likelihood, best, size)
+
+
+def check_names(names: tuple[str, ...], asked: Iterable[str]) -> None:
+    strangers = sorted(set(asked) - set(names))
+    if strangers:
+        raise KeyError(f"The model has no parameter {strangers[0]!r}. It has {', '.join(names)}.")

@@ -39,9 +39,11 @@ class Likelihood(ABC):
 
     def crude_rates(self) -> tuple[Floats, Floats]:
         """Positive rates to take start values from, and the weights of their logarithms."""
-        used = self.used
-        weights = (self.deaths + 0.5) * used
-        return np.where(used, weights / np.where(used, self.exposure, 1.0), 1.0), weights
+        unused = ~self.used
+        weights = self.deaths + 0.5
+        rates = np.divide(weights, self.exposure, out=np.ones(weights.shape), where=~unused)
+        weights[unused] = 0.0
+        return rates, weights
 
     def residuals(self, rates: Floats) -> Floats:
         """Signed Pearson residuals; NaN in cells that are not used."""
@@ -75,9 +77,21 @@ class Poisson(Likelihood):
         ratio = (expected + none) / (self.deaths + none)
         return np.asarray(expected - self.deaths - self.deaths * np.log(ratio))
 
+    def loss(self, rates: Floats) -> Floats:
+        """The sum of `cell_loss`, in half the passes."""
+        expected = self.exposure * rates
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = expected / self.deaths
+        # Without deaths the ratio is infinite or NaN, and any finite logarithm will do.
+        np.log(np.fmin(ratio, 1e300, out=ratio), out=ratio)
+        ratio *= self.deaths
+        expected -= self.deaths
+        expected -= ratio
+        return np.asarray(expected.sum(axis=0))
+
     def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
-        inverse = 1 / rates
-        return self.exposure - self.deaths * inverse, self.exposure * inverse
+        slope = self.deaths / rates
+        return np.subtract(self.exposure, slope, out=slope), self.exposure / rates
 
     def saturated(self) -> Floats:
         deaths = self.deaths
@@ -88,7 +102,8 @@ class Poisson(Likelihood):
 class Binomial(Likelihood):
     """Deaths among those alive at the start of a cell, who are the `exposure` here.
 
-    The probability of dying is 1 - exp(-rate): a rate is the hazard integrated over the cell.
+    The probability of dying is 1 - exp(-rate): a rate is the hazard integrated over the cell, as
+    `IntegratedHazard` gives it.
     """
 
     name = "binomial"

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from agingrate.arrays import Floats, Indices
+from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting.cells import Cells
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.laws import Curve
@@ -44,6 +44,14 @@ class Model(ABC):
         """The parameters to report, and their Jacobian [reported, theta, schedule]."""
         size = len(theta)
         return theta, np.broadcast_to(np.eye(size)[:, :, None], (size, *theta.shape))
+
+    def remote_starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        """Unlikely and costly starts, for the fits that failed or are doubtful."""
+        return iter(())
+
+    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
+        """The fits that may have a higher maximum elsewhere, given the errors of `theta`."""
+        return np.zeros(theta.shape[1], bool)
 
     def take(self, columns: Indices) -> Self:
         """The model for some of the schedules. Only one that holds data by schedule changes."""
@@ -83,12 +91,22 @@ class CurveModel(Model):
         rates, weights = self.cells.rates_and_weights(hazard)
         jacobian = np.empty((len(derivatives), *rates.shape))
         for row, derivative in zip(jacobian, derivatives, strict=True):
-            np.einsum("nas,nas->as", *np.broadcast_arrays(weights, derivative, hazard)[:2], out=row)
+            if derivative.shape == weights.shape == hazard.shape:
+                np.einsum("nas,nas->as", weights, derivative, out=row)
+            elif derivative.ndim < hazard.ndim:
+                np.multiply(weights.sum(axis=0), derivative, out=row)
+            else:
+                row[:] = (weights * derivative).sum(axis=0)
         return rates, jacobian
 
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
-        mid_age = self.cells.nodes.mean(axis=0)
-        return self.curve.starts(mid_age, *likelihood.crude_rates(), self.pivot)
+        return self.curve.starts(*self._crude(likelihood), self.pivot)
+
+    def remote_starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        return self.curve.remote_starts(*self._crude(likelihood), self.pivot)
+
+    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
+        return self.curve.doubtful(theta, errors)
 
     def documented(self, theta: Floats) -> tuple[Floats, Floats]:
         return self.curve.documented(theta, self.pivot)
@@ -96,3 +114,8 @@ class CurveModel(Model):
     def take(self, columns: Indices) -> Self:
         cells = self.cells.take(columns)
         return self if cells is self.cells else replace(self, cells=cells)
+
+    def _crude(self, likelihood: Likelihood) -> tuple[Floats, Floats, Floats]:
+        """Mid-ages, rough hazards at them, and the weights of their logarithms."""
+        rates, weights = likelihood.crude_rates()
+        return self.cells.nodes.mean(axis=0), self.cells.per_unit_age(rates), weights

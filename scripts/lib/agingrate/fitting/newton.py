@@ -4,51 +4,62 @@ import numpy as np
 
 from agingrate.arrays import Flags, Floats
 
-# Keeps a singular matrix solvable. Matrices are scaled to a unit diagonal first.
+# Keeps a singular matrix solvable. It is relative to the diagonal.
 _RIDGE = 1e-13
 _LAPACK_FROM = 13
 
 
 def bounded_step(
-    theta: Floats, gradient: Floats, information: Floats, lower: Floats, upper: Floats
-) -> tuple[Floats, Floats]:
-    """The target that minimises the quadratic model within the box, and the gain it predicts.
+    theta: Floats, gradient: Floats, curvature: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """The target that minimises the quadratic model within the box.
 
     A parameter that meets its limit is held there, exactly, while the others go on.
     """
     held = ((theta <= lower) & (gradient >= 0)) | ((theta >= upper) & (gradient <= 0))
-    target = theta.copy()
-    open_ = np.arange(theta.shape[1])
-    for _ in range(len(theta) + 1):
-        point, matrix = target[:, open_], information[:, :, open_]
-        low, high = lower[:, open_], upper[:, open_]
-        slope = gradient[:, open_] + np.einsum("pqs,qs->ps", matrix, point - theta[:, open_])
-        step = solve(matrix, -slope, ~held[:, open_])
-        limit = np.where(step < 0, low, high)
-        room = np.where(step == 0, np.inf, (limit - point) / step)
-        fraction = np.minimum(room.min(axis=0), 1.0)
-        meets = room <= fraction
-        target[:, open_] = np.where(meets, limit, np.clip(point + fraction * step, low, high))
-        held[:, open_] |= meets
-        open_ = open_[fraction < 1]
-        if not open_.size:
-            break
-    step = target - theta
-    curvature = np.einsum("pqs,qs->ps", information, step)
-    return target, -(step * (gradient + curvature / 2)).sum(axis=0)
+    return _descend(theta, gradient, curvature, lower, upper, held)
+
+
+def _descend(
+    theta: Floats, gradient: Floats, curvature: Floats, lower: Floats, upper: Floats, held: Flags
+) -> Floats:
+    step = solve(curvature, -gradient, ~held)
+    target = theta + step
+    out = np.flatnonzero(((target < lower) | (target > upper)).any(axis=0))
+    if out.size:
+        theta, step, gradient, curvature, lower, upper = (
+            each.take(out, axis=-1) for each in (theta, step, gradient, curvature, lower, upper)
+        )
+        limit = np.where(step < 0, lower, upper)
+        room = np.where(step == 0, np.inf, (limit - theta) / step)
+        fraction = room.min(axis=0)
+        meets = ~(room > fraction)
+        edge = np.where(meets, limit, np.minimum(np.maximum(theta + fraction * step, lower), upper))
+        slope = gradient + times(curvature, edge - theta)
+        target[:, out] = _descend(edge, slope, curvature, lower, upper, held[:, out] | meets)
+    return target
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    return np.asarray(np.einsum("pqs,qs->ps", matrix, vector))
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.einsum("ps,ps->s", left, right))
+
+
+def diagonal(matrix: Floats) -> Floats:
+    """A view, which can be written to."""
+    return np.asarray(np.einsum("pps->ps", matrix))
 
 
 def solve(matrix: Floats, right: Floats, free: Flags) -> Floats:
     """Solve each symmetric system for its free rows, leaving zero in the others."""
+    if len(right) < _LAPACK_FROM:
+        return _eliminated(matrix, right[:, None], free)[:, -1]
     unit, scale = _scaled(matrix, free)
-    right = right * scale
-    if len(right) >= _LAPACK_FROM:
-        stacked = np.linalg.solve(np.moveaxis(unit, 2, 0), right.T[:, :, None])
-        return np.asarray(stacked[:, :, 0].T * scale)
-    _eliminate(unit, right)
-    for k in reversed(range(len(right))):
-        right[k] = (right[k] - (unit[k, k + 1 :] * right[k + 1 :]).sum(axis=0)) / unit[k, k]
-    return right * scale
+    stacked = np.linalg.solve(np.moveaxis(unit, 2, 0), (right * scale).T[:, :, None])
+    return np.asarray(stacked[:, :, 0].T * scale)
 
 
 def inverse(matrix: Floats, free: Flags) -> Floats:
@@ -58,30 +69,44 @@ def inverse(matrix: Floats, free: Flags) -> Floats:
     return np.asarray(inverted * scale * scale[:, None])
 
 
+def inverse_diagonal(matrix: Floats, free: Flags) -> Floats:
+    """The diagonal of `inverse`, at a fraction of the cost for small matrices."""
+    size = len(free)
+    if size >= _LAPACK_FROM:
+        return diagonal(inverse(matrix, free))
+    identity = np.broadcast_to(np.eye(size)[:, :, None], matrix.shape)
+    return diagonal(_eliminated(matrix, identity, free)[:, size:])
+
+
 def least_pivot(matrix: Floats, free: Flags) -> Floats:
     """1 if the free parameters are uncorrelated, near 0 if the data cannot tell them apart."""
-    unit, _ = _scaled(matrix, free)
-    rows = np.arange(len(free))
-    if len(free) >= _LAPACK_FROM:
-        least = np.linalg.eigvalsh(np.moveaxis(unit, 2, 0))[:, 0]
+    if len(free) < _LAPACK_FROM:
+        pivots = diagonal(_eliminated(matrix, matrix[:, :0], free))
+        least = np.where(free, pivots / diagonal(matrix), 1.0).min(axis=0)
     else:
-        _eliminate(unit, np.zeros(free.shape))
-        least = unit[rows, rows].min(axis=0)
-    return np.where((free & ~(matrix[rows, rows] > 0)).any(axis=0), 0.0, least)
+        least = np.linalg.eigvalsh(np.moveaxis(_scaled(matrix, free)[0], 2, 0))[:, 0]
+    return np.where((free & ~(diagonal(matrix) > 0)).any(axis=0), 0.0, least)
 
 
 def _scaled(matrix: Floats, free: Flags) -> tuple[Floats, Floats]:
-    rows = np.arange(len(free))
-    diagonal = matrix[rows, rows]
-    usable = free & (diagonal > 0) & np.isfinite(matrix).all(axis=(0, 1))
-    scale = usable / np.sqrt(np.where(usable, diagonal, 1.0))
+    usable = free & (diagonal(matrix) > 0) & np.isfinite(matrix).all(axis=(0, 1))
+    scale = usable / np.sqrt(np.where(usable, diagonal(matrix), 1.0))
     unit = np.where(usable & usable[:, None], matrix, 0.0) * scale * scale[:, None]
-    unit[rows, rows] = 1 + _RIDGE
+    diagonal(unit)[:] = 1 + _RIDGE
     return unit, scale
 
 
-def _eliminate(unit: Floats, right: Floats) -> None:
-    for k in range(len(right) - 1):
-        factor = unit[k + 1 :, k] / unit[k, k]
-        unit[k + 1 :, k + 1 :] -= factor[:, None] * unit[k, k + 1 :]
-        right[k + 1 :] -= factor * right[k]
+def _eliminated(matrix: Floats, right: Floats, free: Flags) -> Floats:
+    """Gauss-Jordan elimination, leaving the pivots on the diagonal and the solution at the right.
+
+    An infinite diagonal takes a row out of the system.
+    """
+    system = np.concatenate([matrix, right], axis=1)
+    pivots = diagonal(system[:, : len(free)])
+    pivots[:] = np.where(free & (pivots > 0), pivots * (1 + _RIDGE), np.inf)
+    with np.errstate(invalid="ignore"):
+        for k in range(len(right)):
+            row = system[k, k + 1 :] / pivots[k]
+            system[:, k + 1 :] -= system[:, k, None] * row
+            system[k, k + 1 :] = row
+    return system

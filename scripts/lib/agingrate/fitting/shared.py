@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from agingrate.arrays import Floats, Indices
-from agingrate.fitting.fit import SAME_MAXIMUM, STATUS_NAMES, propagate, root_of_diagonal
+from agingrate.fitting.fit import (
+    SAME_MAXIMUM,
+    STATUS_NAMES,
+    check_names,
+    propagate,
+    root_of_diagonal,
+)
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
 from agingrate.fitting.newton import inverse
@@ -44,7 +50,7 @@ class Ties:
     row: Indices
 
     def theta(self, coefficients: Floats) -> Floats:
-        return np.asarray(self.matrix @ coefficients).reshape(self.offset.shape) + self.offset
+        return np.asarray((self.matrix @ coefficients).reshape(self.offset.shape) + self.offset)
 
     def nearest(self, theta: Floats) -> Floats:
         """Coefficients that are weighted means of the values they feed; NaNs are passed over."""
@@ -173,9 +179,7 @@ def fit_shared(
 def _ties(
     names: tuple[str, ...], count: int, bases: Mapping[str, Floats], fixed: Mapping[str, ArrayLike]
 ) -> Ties:
-    strangers = (set(bases) | set(fixed)) - set(names)
-    if strangers:
-        raise KeyError(f"The model has no parameter {sorted(strangers)[0]!r}")
+    check_names(names, [*bases, *fixed])
     offset = np.array([np.broadcast_to(fixed.get(name, 0.0), count) for name in names], float)
     own, nothing = np.eye(count), np.zeros((count, 0))
     blocks = [nothing if name in fixed else bases.get(name, own) for name in names]

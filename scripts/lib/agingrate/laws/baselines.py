@@ -8,8 +8,8 @@ import numpy as np
 
 from agingrate.arrays import Floats
 
-# Closed forms divide by the slope. Holding it this far from zero moves no rate visibly.
-_LEAST_SLOPE = 1e-7
+# Below this change of the log hazard since birth, closed forms cancel and a series takes over.
+_NEARLY_FLAT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,15 @@ class Baseline(ABC):
     def cumulative_terms(
         self, age: Floats, hazard: Floats, level: Floats, slope: Floats, pivot: float
     ) -> tuple[Floats, Floats]:
-        """That integral and its derivative in the slope, reusing a hazard already computed."""
+        """That integral and its derivative in the slope, as new arrays, from the hazard."""
 
     def elapsed(self, age: Floats, pivot: float) -> Floats:
         return self.clock(age) - self.clock(pivot)
 
     def hazard(self, age: Floats, level: Floats, slope: Floats, pivot: float) -> Floats:
-        return np.exp(level + (slope - self.shift) * self.elapsed(age, pivot))
+        exponent = np.asarray((slope - self.shift) * self.elapsed(age, pivot))
+        exponent += level
+        return np.exp(exponent, out=exponent)
 
 
 @dataclass(frozen=True)
@@ -60,20 +62,30 @@ class Gompertz(Baseline):
     def aging_rate(self, age: Floats, slope: Floats) -> Floats:
         return slope + np.zeros_like(age)
 
-    def hazard(self, age: Floats, level: Floats, slope: Floats, pivot: float) -> Floats:
-        return np.exp(level + _away_from_zero(slope) * (age - pivot))
-
     def cumulative(self, age: Floats, level: Floats, slope: Floats, pivot: float) -> Floats:
-        slope = _away_from_zero(slope)
-        return np.asarray(np.exp(level - slope * pivot) / slope * np.expm1(slope * age))
+        # From the hazard's higher end, so that nothing overflows before the result does.
+        highest = np.exp(level - slope * pivot + np.maximum(slope, 0) * age)
+        fall = -np.maximum(np.abs(slope), 1e-100)
+        return np.asarray(highest * (np.expm1(fall * age) / fall))
 
     def cumulative_terms(
         self, age: Floats, hazard: Floats, level: Floats, slope: Floats, pivot: float
     ) -> tuple[Floats, Floats]:
-        slope = _away_from_zero(slope)
-        at_birth = np.exp(level - slope * pivot)
-        cumulative = (hazard - at_birth) * (1 / slope)
-        return cumulative, (hazard * (age - pivot) + at_birth * pivot - cumulative) * (1 / slope)
+        flat = np.abs(slope) * np.max(age, initial=0.0) < _NEARLY_FLAT
+        at_birth, inverse = np.exp(level - slope * pivot), 1 / np.where(flat, 1.0, slope)
+        cumulative = hazard - at_birth
+        cumulative *= inverse
+        by_slope = hazard * (age - pivot)
+        by_slope += at_birth * pivot
+        by_slope -= cumulative
+        by_slope *= inverse
+        if flat.any():
+            rise = slope * age
+            series = at_birth * age * (1 + rise / 2 + rise**2 / 6 + rise**3 / 24)
+            moment = at_birth * age**2 * (1 / 2 + rise / 3 + rise**2 / 8)
+            cumulative = np.where(flat, series, cumulative)
+            by_slope = np.where(flat, moment - pivot * series, by_slope)
+        return cumulative, by_slope
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,3 @@ class Weibull(Baseline):
     ) -> tuple[Floats, Floats]:
         cumulative = hazard * age * (1 / slope)
         return cumulative, cumulative * (self.elapsed(age, pivot) - 1 / slope)
-
-
-def _away_from_zero(slope: Floats) -> Floats:
-    return np.where(np.abs(slope) < _LEAST_SLOPE, _LEAST_SLOPE, slope)

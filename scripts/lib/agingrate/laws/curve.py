@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agingrate.arrays import Floats
+from agingrate.arrays import Flags, Floats
 
 Parameters: TypeAlias = Mapping[str, ArrayLike]
 
@@ -73,12 +73,29 @@ class Curve(ABC):
     def starts(self, age: Floats, rates: Floats, weights: Floats, pivot: float) -> Iterator[Floats]:
         """Values of `theta` to search from, the most promising first, given positive rates."""
 
+    def remote_starts(
+        self, age: Floats, rates: Floats, weights: Floats, pivot: float
+    ) -> Iterator[Floats]:
+        """Unlikely and costly starts, for the fits that failed or are doubtful."""
+        return iter(())
+
+    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
+        """The fits that may have a higher maximum elsewhere, given the errors of `theta`."""
+        return np.zeros(theta.shape[1], bool)
+
 
 def straight_line(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Intercept and slope of each column's weighted least-squares line; flat if undetermined."""
     tiny = np.finfo(float).tiny
     total = weights.sum(axis=0) + tiny
-    mean_x, mean_y = (weights * x).sum(axis=0) / total, (weights * y).sum(axis=0) / total
-    leverage = weights * (x - mean_x)
-    slope = (leverage * (y - mean_y)).sum(axis=0) / ((leverage * (x - mean_x)).sum(axis=0) + tiny)
+    weighted = weights * y
+    mean_x, mean_y = _dot(weights, x) / total, weighted.sum(axis=0) / total
+    offset = x - mean_x
+    spread = _dot(weights * offset, offset)
+    varied = spread > 1e-20 * total * mean_x**2
+    slope = np.where(varied, _dot(weighted, offset), 0.0) / (spread + tiny)
     return mean_y - slope * mean_x, slope
+
+
+def _dot(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.einsum("a...,a...->...", left, right))

@@ -6,13 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agingrate.arrays import Floats
+from agingrate.arrays import Flags, Floats
 from agingrate.laws.baselines import Baseline
 from agingrate.laws.curve import Curve, Parameters, straight_line
 from agingrate.laws.frailties import Frailty
 
 # Shares of the lowest rate that are put down to the background, in the start values.
-_BACKGROUND_SHARES = (0.0, 0.6, 0.95)
+_BACKGROUND_SHARES = (0.0, 0.8)
+# Starts for a hazard that leaps to a plateau: how many times steeper it is than the rates, and
+# the age of the leap, from 0 at the first age to 1 at the mean age at death.
+_LEAPS = ((10, 0.1), (10, 1.0), (10, 2.0), (30, 0.3), (30, 1.0))
+# Rival maxima turn up when the slope's error is 0.45 of the slope or more.
+_VAGUE_SLOPE = 0.35
+# Beyond this, `a` is no floating-point number, and the documented formula could not be used.
+_LARGEST_LOG = 690.0
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,7 @@ class Law(Curve):
         self, age: Floats, theta: Floats, pivot: float
     ) -> tuple[Floats, list[Floats]]:
         level, slope = theta[0], theta[1]
+        level = np.where(np.abs(self._log_a(theta, pivot)) < _LARGEST_LOG, level, np.nan)
         senescent = self.baseline.hazard(age, level, slope, pivot)
         elapsed = self.baseline.elapsed(age, pivot)
         if self.frailty:
@@ -99,9 +107,14 @@ class Law(Curve):
             total, by_slope = self.baseline.cumulative_terms(age, senescent, level, slope, pivot)
             mean = self.frailty.mean(total, rows)
             selection, by_frailty = self.frailty.log_mean_derivatives(total, mean, rows)
-            senescent = senescent * mean
-            logarithmic = [1 + selection * total, elapsed + selection * by_slope, *by_frailty]
-            derivatives = [senescent * each for each in logarithmic]
+            # The chain rule, in place: this is the innermost loop of every fit.
+            senescent *= mean
+            derivatives = [senescent * each for each in by_frailty]
+            for logarithmic, direct in ((by_slope, elapsed), (total, 1.0)):
+                logarithmic *= selection
+                logarithmic += direct
+                logarithmic *= senescent
+                derivatives.insert(0, logarithmic)
         else:
             derivatives = [senescent, senescent * elapsed]
         if not self.background:
@@ -112,7 +125,7 @@ class Law(Curve):
     def documented(self, theta: Floats, pivot: float) -> tuple[Floats, Floats]:
         clock = self.baseline.clock(pivot)
         values = theta.copy()
-        values[0] = np.exp(theta[0] - (theta[1] - self.baseline.shift) * clock)
+        values[0] = np.exp(self._log_a(theta, pivot))
         jacobian = np.repeat(np.eye(len(theta))[:, :, None], theta.shape[1], axis=2)
         jacobian[0, 0], jacobian[0, 1] = values[0], -values[0] * clock
         return values, jacobian
@@ -130,20 +143,52 @@ class Law(Curve):
             return [level, np.maximum(slope + self.baseline.shift, self.baseline.least_slope)]
 
         for share in _BACKGROUND_SHARES if self.background else (0.0,):
-            floor = share * np.where(weights > 0, rates, rates.max(axis=0)).min(axis=0)
-            senescent = np.maximum(rates - floor, rates * (1 - share))
+            floor, senescent = np.zeros(rates.shape[1]), rates
+            if share:
+                floor = share * np.where(weights > 0, rates, rates.max(axis=0)).min(axis=0)
+                senescent = np.maximum(rates - floor, rates * (1 - share))
             background = [floor] if self.background else []
             level, slope = line(senescent)
             if not self.frailty:
                 yield np.array([level, slope, *background])
                 continue
-            cumulative = self.baseline.cumulative(age, level, slope, pivot)
-            choices = list(self.frailty.starts(np.where(weights > 0, cumulative, 0).max(axis=0)))
+            last = np.where(weights > 0, age, 0.0).max(axis=0)
+            choices = list(self.frailty.starts(self.baseline.cumulative(last, level, slope, pivot)))
             alike = [np.zeros_like(level), *choices[0][1:]]
             yield np.array([level, slope, *background, *alike])
+            cumulative = self.baseline.cumulative(age, level, slope, pivot)
             for rows in choices:
                 unselected = line(senescent / self.frailty.mean(cumulative, rows))
                 yield np.array([*unselected, *background, *rows])
+
+    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
+        """With frailty, a vague slope leaves room for a steeper rise that levels off sooner."""
+        vague = ~(errors[1] <= _VAGUE_SLOPE * np.abs(theta[1]))
+        return np.asarray(vague & (self.frailty is not None))
+
+    def remote_starts(
+        self, age: Floats, rates: Floats, weights: Floats, pivot: float
+    ) -> Iterator[Floats]:
+        """Hazards that leap to a plateau."""
+        if not self.frailty:
+            return
+        baseline = self.baseline
+        level, rise = straight_line(baseline.elapsed(age, pivot), np.log(rates), weights)
+        first = np.where(weights > 0, age, np.inf).min(axis=0)
+        usual = (weights * age).sum(axis=0) / weights.sum(axis=0)
+        early = np.exp(level + rise * baseline.elapsed(first, pivot))
+        for steepness, position in _LEAPS:
+            knee, slope = first + position * (usual - first), steepness * np.abs(rise)
+            later = weights * (age >= knee)
+            plateau = (later * rates).sum(axis=0) / later.sum(axis=0)
+            background = [0.7 * np.minimum(early, plateau)] if self.background else []
+            height = np.log(plateau - sum(background)) - slope * baseline.elapsed(knee, pivot)
+            steep = (height, slope + baseline.shift)
+            rows = next(self.frailty.starts(baseline.cumulative(knee, *steep, pivot)))
+            yield np.array([*steep, *background, *rows])
+
+    def _log_a(self, theta: Floats, pivot: float) -> Floats:
+        return np.asarray(theta[0] - (theta[1] - self.baseline.shift) * self.baseline.clock(pivot))
 
     def _rows(self, parameters: Parameters) -> Floats:
         """`theta` at the baseline's own origin."""
