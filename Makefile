@@ -33,6 +33,7 @@ lock:
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q scripts/lib
 	touch $@
 
 .venv/installed-dev: requirements-dev.lock .venv/installed

@@ -31,9 +31,9 @@ def draw_aging_rates(axes: Axes, lar: pd.DataFrame) -> None:
 
 def keep_to_precise(axes: Axes, values: pd.Series, errors: pd.Series) -> None:
     """Let the noisiest points run off the axis, so that the others can be read."""
-    precise = errors <= 4 * errors.median()
-    if precise.any():
-        low, high = (values - 2 * errors)[precise].min(), (values + 2 * errors)[precise].max()
+    precise, margin = ~(errors > 4 * errors.median()), 2 * errors.fillna(0)
+    low, high = (values - margin)[precise].min(), (values + margin)[precise].max()
+    if high > low:
         axes.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
 
 
