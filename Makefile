@@ -1,8 +1,9 @@
 PYTHON ?= python3
 CORES ?= 8
+EXTERNAL_DIR ?= data/external
 BIN := .venv/bin
 
-.PHONY: run test lint bench lock
+.PHONY: run test lint bench reference lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) $(ARGS)
@@ -20,6 +21,11 @@ lint: .venv/installed-dev
 # One job at a time, so that the timings do not disturb each other.
 bench: .venv/installed
 	$(BIN)/snakemake benchmarks --cores 1 --forcerun benchmarks $(ARGS)
+
+# The full run, from which results/reference is refreshed: make reference EXTERNAL_DIR=folder
+reference: .venv/installed
+	$(BIN)/snakemake reference --cores $(CORES) --configfile workflow/reference.yaml \
+		--config external_dir="$(EXTERNAL_DIR)"
 
 # Needs uv.
 lock:

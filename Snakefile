@@ -1,8 +1,12 @@
 """From raw tables of deaths and exposure to results/report.html. See docs/architecture.md."""
 
+import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
+
+from agingrate.jobs.closing import closing_words
+from agingrate.jobs.locking import hold_lock
 
 min_version("9.20")
 
@@ -21,15 +25,28 @@ include: "workflow/rules/common.smk"
 
 
 for stage in sorted((ROOT / "workflow/rules").glob("*.smk")):
-    if stage.stem not in ("common", "report"):
+    if stage.stem not in ("common", "report", "archive"):
 
         include: stage
 
 
 include: "workflow/rules/report.smk"
+include: "workflow/rules/archive.smk"
 
 
 rule all:
     input:
         final_targets(),
     default_target: True
+
+
+onstart:
+    hold_lock()
+
+
+onsuccess:
+    print(closing_words(CONFIG), file=sys.stderr)
+
+
+onerror:
+    report_failure()

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from agingrate.files import read_table
+from agingrate.files import read_json, read_table
 from agingrate.jobs.running import job
 from agingrate.report.front import write_front_page
 
@@ -9,5 +9,11 @@ if TYPE_CHECKING:
 
 with job(snakemake.log):
     given = snakemake.input
-    scores = read_table(given.scorecard)
-    write_front_page(snakemake.output[0], given.populations, given.papers, given.others, scores)
+    write_front_page(
+        snakemake.output.page,
+        populations=given.populations,
+        papers=given.papers,
+        others=given.others,
+        scores=read_table(given.scorecard),
+        provenance=read_json(given.provenance),
+    )

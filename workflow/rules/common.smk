@@ -14,10 +14,20 @@ except AgingrateError as error:
 
 POPULATIONS = {population.name: population for population in CONFIG.populations}
 
+localrules:
+    all,
+    scorecard,
+    provenance,
+    front_page,
+    archive,
+
+
 # The files that each population's page is made from.
 TABLES = {name: [] for name in POPULATIONS}
 # The summary.json of each page that is neither a population's nor a paper's.
 PAGES = []
+# The files and folders of those pages, and the tables behind them.
+OTHER_RESULTS = []
 
 
 def one_of(names):

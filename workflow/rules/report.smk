@@ -1,6 +1,10 @@
 """A page for each population and paper, and the front page."""
 
-from agingrate.jobs.closing import closing_words
+import time
+
+from agingrate.jobs.failure import failures, write_partial_report
+
+STARTED = time.time()
 
 
 rule population_page:
@@ -36,8 +40,10 @@ rule front_page:
         papers=expand(rules.paper_page.output.summary, paper=CONFIG.papers),
         others=PAGES,
         scorecard="results/scorecard.csv",
+        provenance="results/provenance.json",
     output:
-        "results/report.html",
+        page="results/report.html",
+        tables=directory("results/report"),
     log:
         "results/logs/front_page.log",
     params:
@@ -51,11 +57,22 @@ def final_targets():
     return [
         *rules.front_page.output,
         *rules.front_page.input,
+        *rules.provenance.output,
+        *OTHER_RESULTS,
         *expand(rules.population_page.output, population=POPULATIONS),
         *expand([*rules.paper.output, *rules.paper_page.output], paper=CONFIG.papers),
         *(table for tables in TABLES.values() for table in tables),
     ]
 
 
-onsuccess:
-    print(closing_words(CONFIG), file=sys.stderr)
+def report_failure():
+    """Repeat the errors last, and with --keep-going report what did succeed."""
+    jobs = list(workflow.dag.needrun_jobs())
+    errors = failures([str(log) for job in jobs for log in job.log], STARTED)
+    unfinished = {str(file) for job in jobs for file in job.output}
+    print("", *(f"agingrate: {error}" for error in errors), sep="\n", file=sys.stderr)
+    if workflow.execution_settings.keep_going and rules.front_page.output.page in unfinished:
+        given = rules.front_page.input
+        pages = {kind: list(map(str, getattr(given, kind))) for kind in ("populations", "papers", "others")}
+        write_partial_report(pages, unfinished, errors)
+        print("What succeeded is in results/report.html.", file=sys.stderr)

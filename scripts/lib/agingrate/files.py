@@ -1,9 +1,10 @@
 """Writing results so that a file is whole or absent, and reading them back."""
 
+import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -31,6 +32,20 @@ def atomic(path: PathName) -> Iterator[Path]:
         partial.replace(final)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sha256(path: PathName) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def files_in(paths: Iterable[PathName]) -> list[Path]:
+    """The files named and those inside the folders named, in order, without hidden ones."""
+    found: list[Path] = []
+    for path in map(Path, paths):
+        inside = (file for file in sorted(path.rglob("[!.]*")) if file.is_file())
+        found += inside if path.is_dir() else [path]
+    return list(dict.fromkeys(found))
 
 
 def write_text(text: str, path: PathName) -> None:

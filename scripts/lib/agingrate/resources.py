@@ -36,6 +36,16 @@ def embedded(name: str) -> Path:
     return project_folder() / "data" / name
 
 
+def library_files() -> list[Path]:
+    """The library's source and templates."""
+    return sorted(
+        path
+        for path in library_folder().rglob("*")
+        if path.is_file()
+        and not {"__pycache__", "bundle"} & set(path.relative_to(library_folder()).parts)
+    )
+
+
 def workflow_files(root: Path) -> list[Path]:
     """Every file under `root`, outside the library, that it takes to rerun the workflow."""
     external = root / "data" / "external"

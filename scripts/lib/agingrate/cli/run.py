@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 from argparse import ArgumentParser, Namespace
+from itertools import pairwise
+from pathlib import Path
 
 from agingrate.resources import project_folder
 
@@ -17,8 +19,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     snakefile = str(project_folder() / "Snakefile")
-    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *arguments.others]
+    others = _with_own_profiles(arguments.others)
+    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *others]
     if os.name == "posix":
         # Signals then reach Snakemake itself.
         os.execv(sys.executable, command)
     return subprocess.run(command, check=False).returncode
+
+
+def _with_own_profiles(given: list[str]) -> list[str]:
+    """Let `--profile profiles/slurm` work outside a checkout too."""
+    changed = list(given)
+    for place, (flag, value) in enumerate(pairwise(given), start=1):
+        own = project_folder() / value
+        if flag == "--profile" and not Path(value).exists() and (own / "config.yaml").is_file():
+            changed[place] = str(own)
+    return changed

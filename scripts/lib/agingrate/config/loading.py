@@ -1,5 +1,6 @@
 """From what the user wrote to a checked configuration whose files all exist."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -50,7 +51,9 @@ def _located(given: dict[str, Any], folders: list[Path]) -> Config:
 
 
 def _find(path: Path, folders: list[Path]) -> Path:
-    candidates = [(folder / path.expanduser()).resolve() for folder in folders]
+    candidates = [
+        Path(os.path.normpath(folder.absolute() / path.expanduser())) for folder in folders
+    ]
     return next((found for found in candidates if found.exists()), candidates[0])
 
 

@@ -51,6 +51,15 @@ class PaperSettings(Section):
     horiuchi: HoriuchiSettings = HoriuchiSettings()
 
 
+class ArchiveSettings(Section):
+    include_data: bool = Field(
+        False, description="Also pack the input files, and the tables that give their counts back."
+    )
+    title: Text = Field("An analysis of mortality deceleration", description="The deposit's title.")
+    creators: list[Text] = Field([], description="The names of those who deposit it.")
+    licence: Text = Field("CC-BY-4.0", description="The SPDX identifier of the results' licence.")
+
+
 class Config(Analysis):
     papers: list[str] = Field(list(PAPERS), description="The papers to reproduce; `[]` for none.")
     paper_settings: PaperSettings = PaperSettings()
@@ -61,6 +70,7 @@ class Config(Analysis):
     hmd_codes: list[Text] | Literal["all"] = Field("all", description="Which of its populations.")
     populations: list[Population] = Field([], description="The populations to analyse.")
     graduation: list[Graduation] = Field([], description="Small experiences to graduate.")
+    archive: ArchiveSettings = ArchiveSettings()
 
     def settings_of_paper(self, paper: str) -> dict[str, Any]:
         return {"seed": self.seed, **self.paper_settings.model_dump(mode="json").get(paper, {})}

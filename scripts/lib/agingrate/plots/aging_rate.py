@@ -62,8 +62,11 @@ def draw_fitted(axes: Axes, curves: pd.DataFrame, column: str) -> None:
     """A line for each model."""
     for index, (model, rows) in enumerate(curves.groupby("model", sort=False)):
         colour, dash = PALETTE[index % len(PALETTE)], DASHES[-1 - index % len(DASHES)]
-        label = labels.model_label(str(model))
-        axes.plot(rows["age"], rows[column], color=colour, linestyle=dash, label=label)
+        # Laws often coincide, so the ones underneath are wider.
+        label, width = labels.model_label(str(model)), max(2.2 - 0.4 * index, 1.0)
+        axes.plot(
+            rows["age"], rows[column], color=colour, linestyle=dash, linewidth=width, label=label
+        )
 
 
 def fitted_laws(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:

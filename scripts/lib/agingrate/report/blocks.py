@@ -49,8 +49,12 @@ Block: TypeAlias = str | Figure | Table | Notes
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """`findings` are a sentence or two that open the section and go to the front page as well."""
+    """`findings` are a sentence or two that open the section and go to the front page as well.
+
+    `audit` is the line that stands for this section in the front page's list of data audits.
+    """
 
     title: str
     blocks: Sequence[Block]
     findings: Sequence[str] = ()
+    audit: str = ""

@@ -11,12 +11,12 @@ from typing import Any
 import jinja2
 
 from agingrate import __version__
-from agingrate.files import PathName, write_json, write_table, write_text
+from agingrate.files import PathName, files_in, write_json, write_table, write_text
 from agingrate.report.blocks import Block, Figure, Notes, Section, Table
 from agingrate.report.tables import as_latex, as_text
 
 # A longer table is cut on the page; its files are whole.
-_MOST_ROWS = 150
+_MOST_ROWS = 400
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -55,12 +55,13 @@ def write_page(
             "title": section.title,
             "anchor": f"{re.sub(r'[^a-z0-9]+', '-', section.title.lower()).strip('-')}-{number}",
             "findings": section.findings,
+            "audit": section.audit,
             "blocks": [write_block(block, folder) for block in section.blocks],
         }
         for number, section in enumerate(sections, start=1)
     ]
     blocks = [block for section in shown for block in section["blocks"]]
-    files = [f for d in map(Path, downloads) for f in (sorted(d.iterdir()) if d.is_dir() else [d])]
+    files = files_in(downloads)
     render(
         "page.html",
         page,
@@ -77,7 +78,7 @@ def write_page(
         "subtitle": subtitle,
         "findings": [finding for section in sections for finding in section.findings],
         "figure": next((block for block in blocks if block.get("key")), None),
-        "sections": {section["title"]: section["anchor"] for section in shown},
+        "sections": [{key: each[key] for key in ("title", "anchor", "audit")} for each in shown],
     }
     write_json(summary, folder / "summary.json")
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from agingrate.files import PathName, read_json, read_table
+from agingrate.files import PathName, files_in, read_json, read_table
 
 
 class Results:
@@ -15,9 +14,7 @@ class Results:
 
     def __init__(self, paths: Iterable[PathName], title: str = "") -> None:
         self.title = title
-        given = [Path(path) for path in paths]
-        files = [file for path in given for file in (path.iterdir() if path.is_dir() else [path])]
-        self._paths = {file.name: file for file in files}
+        self._paths = {file.name: file for file in files_in(paths)}
         self._tables: dict[str, pd.DataFrame] = {}
 
     def has(self, name: str) -> bool:

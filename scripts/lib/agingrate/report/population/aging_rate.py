@@ -14,6 +14,7 @@ from agingrate.report.results import Results
 ORDER = 10
 _FIRST_HUMAN_AGE = 50
 _LINES = 5
+_NOISIEST = 4
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -29,8 +30,8 @@ def sections(results: Results) -> Iterator[Section]:
     )
     caption = (
         "Observed LAR with 95% error bars, at the boundaries between age groups. Neighbouring "
-        "points share a death rate, so their errors are not independent. The noisiest may lie "
-        "beyond the axis."
+        "points share a death rate, so their errors are not independent. Points with over "
+        f"{_NOISIEST} times the median error are left out."
     )
     if shown["approximated"].any():
         caption += " Cohorts are approximated from period cells."
@@ -49,7 +50,8 @@ def _choose(lar: pd.DataFrame, age_unit: str) -> pd.DataFrame:
         rows = coarsest(lar[lar["view"] == view])
         lengths = rows.groupby("start", dropna=False).size()
         starts = evenly_spaced(list(lengths.index[lengths >= 0.7 * lengths.max()]), _LINES)
-        chosen.append(rows[rows["start"].isin(starts)])
+        rows = rows[rows["start"].isin(starts)]
+        chosen.append(rows[rows["se"] <= _NOISIEST * rows["se"].median()])
     return pd.concat(chosen)
 
 

@@ -142,8 +142,8 @@ def _test_summary(tests: pd.DataFrame, results: Results) -> Table:
         rejected_1_adjusted=("adjusted", "sum"),
     )
     caption = (
-        "Likelihood-ratio tests, corrected for the boundary: how many reject the null law. The last "
-        "column divides the statistic by the dispersion first."
+        "Likelihood-ratio tests, corrected for the boundary: how many reject the null law. The "
+        "last column divides the statistic by the dispersion first."
     )
     headings = {
         "median_lr": "median LR",

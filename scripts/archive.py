@@ -1,0 +1,14 @@
+from typing import TYPE_CHECKING
+
+from agingrate.archive.bundle import write_bundle
+from agingrate.config.model import Config
+from agingrate.jobs.running import job
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    write_bundle(
+        Config.model_validate(snakemake.params.config), snakemake.input, snakemake.output[0]
+    )
+    print(f"The bundle is at {snakemake.output[0]}")

@@ -1,0 +1,76 @@
+"""Whether a table made again is the table that was stored."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.files import read_table
+
+# Another processor or BLAS changes the last digits, and the optimiser carries that on.
+RELATIVE = 1e-6
+# For values near zero, as a share of the column's median size.
+ABSOLUTE = 1e-7
+_FEWEST_ROWS_SUMMED = 10
+
+
+def first_difference(stored: pd.DataFrame, fresh: pd.DataFrame, relative: float = RELATIVE) -> str:
+    """Where the tables differ beyond tolerance; empty if they do not."""
+    if list(stored.columns) != list(fresh.columns):
+        return "the columns differ"
+    if len(stored) != len(fresh):
+        return f"{len(stored)} rows stored, {len(fresh)} computed"
+    for name in stored:
+        old, new = stored[name], fresh[name]
+        if _is_numeric(old) and _is_numeric(new):
+            same = _close(old.to_numpy(float), new.to_numpy(float), relative)
+        else:
+            same = (
+                (old.astype(object) == new.astype(object)) | (old.isna() & new.isna())
+            ).to_numpy()
+        if not same.all():
+            row = int(np.argmin(same))
+            return f"line {row + 2}, {name}: {old.iloc[row]} stored, {new.iloc[row]} computed"
+    return ""
+
+
+def outline(path: Path) -> dict[str, Any]:
+    """Enough of a withheld table to tell rounding from change, and too little to give it back.
+
+    Each numeric column is summed with weights that vary by row. A short table has no sums.
+    """
+    table = read_table(path)
+    weights = 1.5 + np.sin(np.arange(len(table)))
+    numbers = table.select_dtypes("number").replace([np.inf, -np.inf], np.nan).abs()
+    sums = {name: float(column @ weights) for name, column in numbers.fillna(0).items()}
+    labels = table.drop(columns=numbers.columns).join(numbers.isna())
+    return {
+        "rows": len(table),
+        "labels": hashlib.sha256(labels.to_csv(lineterminator="\n").encode()).hexdigest(),
+        "sums": sums if len(table) >= _FEWEST_ROWS_SUMMED else None,
+    }
+
+
+def outline_difference(stored: dict[str, Any], fresh: dict[str, Any]) -> str:
+    if (stored["rows"], stored["labels"]) != (fresh["rows"], fresh["labels"]):
+        return "its rows or labels differ"
+    if stored["sums"] is None:
+        return "its hash differs"
+    for name, total in stored["sums"].items():
+        # One changed cell moves the sum by only its share of it.
+        if not np.isclose(total, fresh["sums"][name], rtol=RELATIVE / stored["rows"], atol=0):
+            return f"the column {name} differs"
+    return ""
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _close(old: Floats, new: Floats, relative: float) -> np.ndarray:
+    sizes = np.abs(old[np.isfinite(old) & (old != 0)])
+    floor = ABSOLUTE * float(np.median(sizes)) if sizes.size else 0.0
+    return np.asarray(np.isclose(new, old, rtol=relative, atol=floor, equal_nan=True))

@@ -1,0 +1,78 @@
+"""`agingrate verify`: is a bundle intact, and do its tables come out again?"""
+
+import tempfile
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from contextlib import nullcontext
+from pathlib import Path
+
+from agingrate.archive import verify
+from agingrate.archive.bundle import PROVENANCE
+from agingrate.archive.opening import altered_files, open_bundle
+from agingrate.archive.provenance import package_versions
+from agingrate.errors import InputError
+from agingrate.files import read_json
+
+FAILED, NOTHING_CHECKED = 1, 3
+_NUMERICAL_PACKAGES = ("numpy", "pandas", "scipy", "statsmodels")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "This runs the code in the bundle. Verify only bundles from people you trust."
+    parser.add_argument("bundle", type=Path, help="the zip, or the folder that it unpacks to")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FOLDER",
+        help="a folder with inputs that the bundle leaves out; may be repeated",
+    )
+    parser.add_argument("--cores", default="all", help="default: all")
+    parser.add_argument("--work", type=Path, help="a new folder in which to rerun, which is kept")
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.work and arguments.work.exists() and any(arguments.work.iterdir()):
+        raise InputError(arguments.work, "this folder is not empty", "Name a new one after --work.")
+    with nullcontext(arguments.work) if arguments.work else tempfile.TemporaryDirectory() as folder:
+        work = Path(folder).resolve()
+        bundle = open_bundle(arguments.bundle, work)
+        altered = altered_files(bundle)
+        for name, fault in altered.items():
+            print(f"{fault} since it was packed: {name}")
+        if any(not name.startswith("results/") or name == PROVENANCE for name in altered):
+            print(
+                "FAILED: the bundle's code, settings or inputs are not as packed. Nothing was run."
+            )
+            return FAILED
+        _mention_other_versions(bundle)
+        lacking = verify.gather_inputs(bundle, arguments.data, work)
+        print("Running the bundle's workflow...", flush=True)
+        verify.rerun(bundle, work, lacking, arguments.cores)
+        findings = list(verify.compare(bundle, work, lacking))
+    for finding in findings:
+        print(f"{finding.verdict:<17}{finding.table}{finding.detail and ': '}{finding.detail}")
+    return _conclude(Counter(finding.verdict for finding in findings), len(altered))
+
+
+def _mention_other_versions(bundle: Path) -> None:
+    then, now = read_json(bundle / PROVENANCE)["packages"], package_versions()
+    for name in _NUMERICAL_PACKAGES:
+        if then.get(name) != now.get(name):
+            print(f"The run used {name} {then.get(name)}; this is {now.get(name)}.")
+
+
+def _conclude(counts: Counter[str], altered: int) -> int:
+    verdicts = (verify.IDENTICAL, verify.WITHIN, verify.DIFFERENT, verify.NOT_CHECKED)
+    print("\nTables:", ", ".join(f"{counts[verdict]} {verdict}" for verdict in verdicts))
+    if counts[verify.DIFFERENT] or altered:
+        print("FAILED" + f": {altered} file(s) are not as packed" * bool(altered) + ".")
+        return FAILED
+    if not counts[verify.NOT_CHECKED]:
+        print("Verified.")
+        return 0
+    checked = counts[verify.IDENTICAL] + counts[verify.WITHIN]
+    print("Verified in part." if checked else "Not verified.", end=" ")
+    print("Name a folder that holds the lacking inputs with --data.")
+    return 0 if checked else NOTHING_CHECKED

@@ -1,0 +1,10 @@
+from typing import TYPE_CHECKING
+
+from agingrate.jobs.running import job
+from agingrate.report.notebook import write_notebook
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    write_notebook(snakemake.input[0], snakemake.output[0])

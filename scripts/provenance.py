@@ -1,0 +1,14 @@
+from typing import TYPE_CHECKING
+
+from agingrate.archive.provenance import provenance, resolved_yaml
+from agingrate.config.model import Config
+from agingrate.files import write_json, write_text
+from agingrate.jobs.running import job
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    config = Config.model_validate(snakemake.params.config)
+    write_json(provenance(config, snakemake.input.sources), snakemake.output.provenance)
+    write_text(resolved_yaml(config), snakemake.output.config)
