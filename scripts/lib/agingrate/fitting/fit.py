@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
-from agingrate.fitting.newton import inverse, inverse_diagonal
+from agingrate.fitting.newton import inverse, solve
 from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import TOLERANCE, Optimum, Status, minimise
 
@@ -169,20 +169,22 @@ def fit(
                 best.improve(part, found.take(places), SAME_MAXIMUM)
 
     def own_starts(columns: Indices, remote: bool = False) -> Iterator[Floats]:
-        part, data = model.take(columns), likelihood.take(columns)
+        part = model.take(columns)
+        data = likelihood if len(columns) == count else likelihood.take(columns)
         yield from part.remote_starts(data) if remote else part.starts(data)
 
-    def doubtful() -> Flags:
-        misfit = np.maximum(2 * best.loss / (cells - size), 1.0)
-        errors = np.sqrt(inverse_diagonal(best.information, lower < upper) * misfit)
-        return ~best.ok | model.doubtful(best.theta, errors)
+    def error(row: int) -> Floats:
+        """Of one row of `theta`, with those on a limit set free, and allowing for any misfit."""
+        unit = np.zeros(shape)
+        unit[row] = np.maximum(2 * best.loss / (cells - size), 1.0)
+        return np.asarray(np.sqrt(solve(best.information, unit, lower < upper)[row]))
 
     with np.errstate(all="ignore"):
         given = [np.broadcast_to(start, shape)[:, possible] for start in starts]
         search(given or islice(own_starts(possible), 1), possible)
         again = possible if thorough else possible[~best.ok[possible]]
         search(islice(own_starts(again), 0 if given else 1, None), again)
-        again = possible[doubtful()[possible]]
+        again = possible[(~best.ok | model.doubtful(best.theta, error))[possible]]
         search(own_starts(again, remote=True), again)
     return Fit(model, likelihood, best, size)
 

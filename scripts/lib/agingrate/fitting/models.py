@@ -1,7 +1,7 @@
 """All that the fitter asks of a model: rates and their Jacobian, with bounds and starts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -49,8 +49,8 @@ class Model(ABC):
         """Unlikely and costly starts, for the fits that failed or are doubtful."""
         return iter(())
 
-    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
-        """The fits that may have a higher maximum elsewhere, given the errors of `theta`."""
+    def doubtful(self, theta: Floats, error: Callable[[int], Floats]) -> Flags:
+        """The fits that may have a higher maximum elsewhere, given each row's `error`."""
         return np.zeros(theta.shape[1], bool)
 
     def take(self, columns: Indices) -> Self:
@@ -105,8 +105,8 @@ class CurveModel(Model):
     def remote_starts(self, likelihood: Likelihood) -> Iterator[Floats]:
         return self.curve.remote_starts(*self._crude(likelihood), self.pivot)
 
-    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
-        return self.curve.doubtful(theta, errors)
+    def doubtful(self, theta: Floats, error: Callable[[int], Floats]) -> Flags:
+        return self.curve.doubtful(theta, error)
 
     def documented(self, theta: Floats) -> tuple[Floats, Floats]:
         return self.curve.documented(theta, self.pivot)

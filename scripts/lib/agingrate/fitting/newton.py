@@ -1,6 +1,7 @@
 """Newton steps inside a box, for many small problems at once. Problems run along the last axis."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from agingrate.arrays import Flags, Floats
 
@@ -25,8 +26,9 @@ def _descend(
 ) -> Floats:
     step = solve(curvature, -gradient, ~held)
     target = theta + step
-    out = np.flatnonzero(((target < lower) | (target > upper)).any(axis=0))
-    if out.size:
+    beyond = (target < lower) | (target > upper)
+    if beyond.any():
+        out = np.flatnonzero(beyond.any(axis=0))
         theta, step, gradient, curvature, lower, upper = (
             each.take(out, axis=-1) for each in (theta, step, gradient, curvature, lower, upper)
         )
@@ -45,18 +47,24 @@ def times(matrix: Floats, vector: Floats) -> Floats:
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.einsum("ps,ps->s", left, right))
+    return np.asarray(np.add.reduce(left * right))
 
 
 def diagonal(matrix: Floats) -> Floats:
     """A view, which can be written to."""
-    return np.asarray(np.einsum("pps->ps", matrix))
+    view = matrix.diagonal().T
+    view.flags.writeable = matrix.flags.writeable
+    return view
 
 
 def solve(matrix: Floats, right: Floats, free: Flags) -> Floats:
     """Solve each symmetric system for its free rows, leaving zero in the others."""
     if len(right) < _LAPACK_FROM:
         return _eliminated(matrix, right[:, None], free)[:, -1]
+    if (factor := _lone_factor(matrix, free)) is not None:
+        solution = np.zeros(right.shape)
+        solution[free] = lapack.dpotrs(factor, right[free])[0]
+        return solution
     unit, scale = _scaled(matrix, free)
     stacked = np.linalg.solve(np.moveaxis(unit, 2, 0), (right * scale).T[:, :, None])
     return np.asarray(stacked[:, :, 0].T * scale)
@@ -69,23 +77,25 @@ def inverse(matrix: Floats, free: Flags) -> Floats:
     return np.asarray(inverted * scale * scale[:, None])
 
 
-def inverse_diagonal(matrix: Floats, free: Flags) -> Floats:
-    """The diagonal of `inverse`, at a fraction of the cost for small matrices."""
-    size = len(free)
-    if size >= _LAPACK_FROM:
-        return diagonal(inverse(matrix, free))
-    identity = np.broadcast_to(np.eye(size)[:, :, None], matrix.shape)
-    return diagonal(_eliminated(matrix, identity, free)[:, size:])
-
-
 def least_pivot(matrix: Floats, free: Flags) -> Floats:
     """1 if the free parameters are uncorrelated, near 0 if the data cannot tell them apart."""
     if len(free) < _LAPACK_FROM:
         pivots = diagonal(_eliminated(matrix, matrix[:, :0], free))
         least = np.where(free, pivots / diagonal(matrix), 1.0).min(axis=0)
+    elif (factor := _lone_factor(matrix, free)) is not None:
+        least = (np.diag(factor) ** 2 / diagonal(matrix)[free]).min(keepdims=True)
     else:
         least = np.linalg.eigvalsh(np.moveaxis(_scaled(matrix, free)[0], 2, 0))[:, 0]
     return np.where((free & ~(diagonal(matrix) > 0)).any(axis=0), 0.0, least)
+
+
+def _lone_factor(matrix: Floats, free: Flags) -> Floats | None:
+    """The Cholesky factor of the free block, if there is just one matrix and it has one."""
+    if free.shape[1] != 1 or not free.any():
+        return None
+    block = matrix[:, :, 0] if free.all() else matrix[:, :, 0][np.ix_(free[:, 0], free[:, 0])]
+    factor, failed = lapack.dpotrf(block)
+    return None if failed else np.asarray(factor)
 
 
 def _scaled(matrix: Floats, free: Flags) -> tuple[Floats, Floats]:

@@ -1,16 +1,18 @@
 """A model and a likelihood, as the loss that the optimiser minimises."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from agingrate.arrays import Floats, Indices
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
-from agingrate.fitting.optimiser import Quadratic
+from agingrate.fitting.search import Quadratic
 
 # Cells evaluated at a time: few enough that the working arrays stay in the processor's cache.
-_CELLS_AT_ONCE = 8000
+_CELLS_AT_ONCE = 20_000
 _MATMUL_FROM = 9
 
 
@@ -20,15 +22,13 @@ class ScheduleLoss:
     likelihood: Likelihood
 
     def __call__(self, theta: Floats, columns: Indices) -> Quadratic:
-        size, count = theta.shape
-        whole = Quadratic(np.empty(count), np.empty((size, count)), np.empty((size, size, count)))
-        width = max(_CELLS_AT_ONCE // max(len(self.likelihood.deaths), 1), 1)
-        for first in range(0, count, width):
-            part = slice(first, first + width)
-            values = self._evaluate(theta[:, part], columns[part])
-            for array, value in zip(whole, values, strict=True):
-                array[..., part] = value
-        return whole
+        count = len(columns)
+        pieces = min(math.ceil(count * len(self.likelihood.deaths) / _CELLS_AT_ONCE), count)
+        if pieces <= 1:
+            return self._evaluate(theta, columns)
+        edges = pairwise(count * piece // pieces for piece in range(pieces + 1))
+        parts = [self._evaluate(theta[:, first:stop], columns[first:stop]) for first, stop in edges]
+        return Quadratic(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
     def noise(self) -> Floats:
         """The rounding error of each schedule's loss."""
@@ -50,14 +50,19 @@ class ScheduleLoss:
         likelihood = self.likelihood.take(columns)
         rates, jacobian = self.model.take(columns).rates_and_jacobian(theta)
         slope, weight = likelihood.derivatives(rates)
-        weighted = jacobian * weight
-        if len(theta) >= _MATMUL_FROM:
-            products = np.moveaxis(weighted, 2, 0).copy() @ jacobian.T.copy()
-            information = np.moveaxis(products, 0, 2)
-        else:
-            information = np.empty((len(theta), *theta.shape))
-            for row in range(len(theta)):
-                cross = np.einsum("as,qas->qs", weighted[row], jacobian[row:])
-                information[row, row:] = information[row:, row] = cross
-        gradient = np.einsum("pas,as->ps", jacobian, slope)
-        return Quadratic(likelihood.loss(rates), gradient, information)
+        return Quadratic(likelihood.loss(rates), *_sums(jacobian, slope, weight))
+
+
+def _sums(jacobian: Floats, slope: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The gradient J' slope and the information J' diag(weight) J."""
+    size, _, count = jacobian.shape
+    if size >= _MATMUL_FROM:
+        stacked = np.ascontiguousarray(jacobian.transpose(2, 0, 1))
+        rooted = stacked * np.sqrt(weight.T)[:, None]
+        gradient = (stacked @ slope.T[:, :, None])[:, :, 0].T
+        return gradient, (rooted @ rooted.transpose(0, 2, 1)).transpose(1, 2, 0)
+    information = np.empty((size, size, count))
+    for row in range(size):
+        cross = np.einsum("as,qas->qs", jacobian[row] * weight, jacobian[row:])
+        information[row, row:] = information[row:, row] = cross
+    return np.einsum("pas,as->ps", jacobian, slope), information

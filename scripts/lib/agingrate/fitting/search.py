@@ -31,7 +31,7 @@ class Quadratic(NamedTuple):
 
     @property
     def finite(self) -> Flags:
-        total = self.loss + self.gradient.sum(axis=0) + self.information.sum(axis=(0, 1))
+        total = self.loss + self.gradient.sum(axis=0) + self.information.trace()
         return np.asarray(np.isfinite(total))
 
 

@@ -1,7 +1,7 @@
 """What it takes for a hazard curve to be evaluated and fitted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -79,8 +79,8 @@ class Curve(ABC):
         """Unlikely and costly starts, for the fits that failed or are doubtful."""
         return iter(())
 
-    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
-        """The fits that may have a higher maximum elsewhere, given the errors of `theta`."""
+    def doubtful(self, theta: Floats, error: Callable[[int], Floats]) -> Flags:
+        """The fits that may have a higher maximum elsewhere, given each row's `error`."""
         return np.zeros(theta.shape[1], bool)
 
 

@@ -1,6 +1,6 @@
 """A law composed of baseline, frailty and background."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -161,10 +161,11 @@ class Law(Curve):
                 unselected = line(senescent / self.frailty.mean(cumulative, rows))
                 yield np.array([*unselected, *background, *rows])
 
-    def doubtful(self, theta: Floats, errors: Floats) -> Flags:
+    def doubtful(self, theta: Floats, error: Callable[[int], Floats]) -> Flags:
         """With frailty, a vague slope leaves room for a steeper rise that levels off sooner."""
-        vague = ~(errors[1] <= _VAGUE_SLOPE * np.abs(theta[1]))
-        return np.asarray(vague & (self.frailty is not None))
+        if not self.frailty:
+            return super().doubtful(theta, error)
+        return np.asarray(~(error(1) <= _VAGUE_SLOPE * np.abs(theta[1])))
 
     def remote_starts(
         self, age: Floats, rates: Floats, weights: Floats, pivot: float
