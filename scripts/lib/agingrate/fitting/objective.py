@@ -15,6 +15,11 @@ from agingrate.fitting.search import Quadratic
 _CELLS_AT_ONCE = 20_000
 _MATMUL_FROM = 9
 
+# glibc hands freed arrays of this size back to the system, and faulting them in again makes a fit
+# several times slower. Once it has seen one large block freed, it keeps them (see mallopt(3)).
+# The block is never touched, so it costs nothing, with any allocator.
+np.empty(30 << 20, np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class ScheduleLoss:
