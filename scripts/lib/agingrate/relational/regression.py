@@ -1,0 +1,154 @@
+"""Hannerz's reducible regression model (section 3): groups as departures from a standard law."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from agingrate.arrays import Flags, Floats, Indices
+from agingrate.fitting import Likelihood, Model, Status
+from agingrate.fitting.shared import SharedFit, common, fit_shared
+from agingrate.relational.experience import AgeCells, Experience
+from agingrate.relational.law import PARAMETERS, HannerzLaw, cumulative_hazard, is_distribution
+from agingrate.relational.relations import DIFFERENCES, Relation, Tie
+
+_SHIFTED = ("a0", "a2", "a3", "alpha")
+_ROWS = [PARAMETERS.index(name) for name in _SHIFTED]
+# Odds 22,000 times the standard's, or as much less. A group without deaths ends up here.
+LEVEL_LIMIT = 10.0
+_RANK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class RelationModel(Model):
+    """The standard's law with theta0, theta2, theta3 and beta added to a0, a2, a3 and alpha."""
+
+    standard: HannerzLaw
+    cells: AgeCells
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return DIFFERENCES
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        law = self.standard
+        return {
+            "theta0": (-LEVEL_LIMIT, LEVEL_LIMIT),
+            "theta2": (min(-law.a2, 0.0), np.inf),
+            "theta3": (-law.a3, np.inf),
+            "beta": (-law.alpha, 1 - law.alpha),
+        }
+
+    def take(self, columns: Indices) -> Self:
+        return replace(self, cells=self.cells.take(columns))
+
+    def laws(self, theta: Floats) -> Floats:
+        """The eight parameters of each column; NaN where they give no distribution."""
+        parameters = np.repeat(self.standard.column, theta.shape[1], axis=1)
+        parameters[_ROWS] += theta
+        return np.where(is_distribution(parameters), parameters, np.nan)
+
+    def cumulative(self, age: Floats, theta: Floats) -> Floats:
+        return cumulative_hazard(age, self.laws(theta))[0]
+
+    def cumulative_and_jacobian(self, age: Floats, theta: Floats) -> tuple[Floats, Floats]:
+        if self.standard.has_hump:
+            return cumulative_hazard(age, self.laws(theta), _SHIFTED)
+        total, jacobian = cumulative_hazard(age, self.laws(theta), _SHIFTED[:3])
+        return total, np.concatenate([jacobian, np.zeros_like(jacobian[:1])])
+
+    def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        total, jacobian = self.cumulative_and_jacobian(self.cells.edges, theta)
+        return self.cells.rates(total), self.cells.gather(jacobian)
+
+    def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
+        yield np.zeros((len(DIFFERENCES), likelihood.deaths.shape[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class RelationFit:
+    """One relation, fitted. Groups that share nothing are fitted apart, each as one of `parts`."""
+
+    model: RelationModel
+    experience: Experience
+    ties: Mapping[str, Tie]
+    parts: Sequence[tuple[Indices, SharedFit]]
+
+    @cached_property
+    def theta(self) -> Floats:
+        """Where the search ended. It is an estimate only for the groups that are `estimated`."""
+        theta = np.zeros((len(DIFFERENCES), self.experience.count))
+        for groups, part in self.parts:
+            theta[:, groups] = part.ties.theta(part.optimum.theta[:, 0])
+        return theta
+
+    @cached_property
+    def rates(self) -> Floats:
+        return self.model.rates(self.theta)
+
+    @cached_property
+    def deviance(self) -> float:
+        """Also where parameters are not identified: the likelihood's maximum still is."""
+        return max(2 * float(self.experience.likelihood.loss(self.rates).sum()), 0.0)
+
+    @property
+    def status(self) -> str:
+        """The worst among the parts."""
+        codes = (int(part.optimum.code[0]) for _, part in self.parts)
+        return Status(max(codes, default=Status.CONVERGED)).name.lower()
+
+    @cached_property
+    def estimated(self) -> Flags:
+        """The groups whose parameters the data determine. An own level takes a death."""
+        found = np.abs(self.theta[0]) < LEVEL_LIMIT
+        if self.ties["theta0"] == "own":
+            found &= self.experience.deaths.sum(axis=0) > 0
+        for groups, part in self.parts:
+            found[groups] &= part.ok
+        return found
+
+    @cached_property
+    def size(self) -> int:
+        """The parameters that the cells can tell apart: two age groups do not determine four."""
+        jacobian = self.model.rates_and_jacobian(np.zeros_like(self.theta))[1]
+        relative = jacobian / self.model.rates(np.zeros_like(self.theta))
+        size = 0
+        for groups, part in self.parts:
+            columns = np.einsum("pag,pgk->agk", relative[:, :, groups], design(part))
+            columns = columns[self.experience.used[:, groups]]
+            unit = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+            size += int(np.linalg.matrix_rank(unit, tol=_RANK_TOLERANCE))
+        return size
+
+    def standard_errors(self) -> Floats:
+        errors = np.full(self.theta.shape, np.nan)
+        for groups, part in self.parts:
+            errors[:, groups] = list(part.standard_errors().values())
+        return np.where(self.estimated, errors, np.nan)
+
+
+def design(part: SharedFit) -> Floats:
+    """From a part's coefficients to its theta, as a (difference, group, coefficient) array."""
+    return np.asarray(part.ties.matrix.toarray().reshape(*part.ties.offset.shape, -1))
+
+
+def fit_relation(
+    standard: HannerzLaw, experience: Experience, relation: Relation, starts: Sequence[Floats] = ()
+) -> RelationFit:
+    """Search from the standard itself, and from each of `starts`, which are values of theta."""
+    model, count = RelationModel(standard, experience.cells), experience.count
+    ties = relation.ties(standard.has_hump, count)
+    fixed = {name: 0.0 for name, tie in ties.items() if tie == "fixed"}
+    bases = {name: common(count) for name, tie in ties.items() if tie == "shared"}
+    everyone, likelihood = np.arange(count), experience.likelihood
+    points = [*model.starts(likelihood), *starts]
+    parts = []
+    if len(fixed) < len(ties):
+        for groups in [everyone] if bases else everyone[:, None]:
+            own = [point[:, groups] for point in points]
+            found = fit_shared(model.take(groups), likelihood.take(groups), bases, own, fixed=fixed)
+            parts.append((groups, found))
+    return RelationFit(model, experience, ties, parts)

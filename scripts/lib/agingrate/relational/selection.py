@@ -1,0 +1,108 @@
+"""Each relation tested against the largest, and the smallest that passes (sections 3.3-3.4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
+
+from agingrate.fitting import Binomial
+from agingrate.relational.experience import Experience
+from agingrate.relational.law import HannerzLaw
+from agingrate.relational.regression import RelationFit, fit_relation
+from agingrate.relational.relations import LARGEST, MODELS, candidates, paper_name
+
+SIGNIFICANCE = 0.05
+# Pearson's statistic is erratic in cells that expect fewer deaths than this.
+_LEAST_EXPECTED = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Fits by the names of `relations.MODELS`. With `plain`, deaths vary as the likelihood says."""
+
+    fits: Mapping[str, RelationFit]
+    plain: bool = False
+
+    @property
+    def largest(self) -> RelationFit:
+        return self.fits[LARGEST]
+
+    @cached_property
+    def dispersion(self) -> tuple[float, float]:
+        """Pearson's factor and its df, if even the largest model fails a test of fit; else 1."""
+        likelihood, rates = self.largest.experience.likelihood, self.largest.rates
+        counted = likelihood.expected(rates) >= _LEAST_EXPECTED
+        own = sum(tie == "own" for tie in self.largest.ties.values())
+        cells = counted.sum(axis=0)
+        df = float(np.maximum(cells - own, 0).sum())
+        pearson = float((likelihood.residuals(rates)[counted & (cells > own)] ** 2).sum())
+        if self.plain or not df or chdtrc(df, pearson) >= SIGNIFICANCE:
+            return 1.0, np.inf
+        return pearson / df, df
+
+    def test(self, name: str) -> tuple[float, int, float, float]:
+        """The likelihood ratio against the largest, its df, p, and p allowing for dispersion."""
+        lr = max(self.fits[name].deviance - self.largest.deviance, 0.0)
+        df = self.largest.size - self.fits[name].size
+        if df <= 0:
+            return lr, 0, np.nan, np.nan
+        p, (factor, factor_df) = float(chdtrc(df, lr)), self.dispersion
+        return lr, df, p, p if factor == 1 else float(fdtrc(df, factor_df, lr / df / factor))
+
+    @cached_property
+    def chosen(self) -> str:
+        """The smallest model that is not rejected; of equally small ones, the one that fits best."""
+        passing = [name for name in self.fits if not self.test(name)[3] < SIGNIFICANCE]
+
+        def rank(name: str) -> tuple[int, float, int]:
+            fit = self.fits[name]
+            return fit.size, round(fit.deviance, 4), sum(part.size for _, part in fit.parts)
+
+        return min(passing, key=rank)
+
+    def table(self, chosen: str | None = None) -> pd.DataFrame:
+        """`minus_2_log_l` leaves out binomial coefficients, as the paper does."""
+        likelihood = self.largest.experience.likelihood
+        binomial = isinstance(likelihood, Binomial)
+        best = likelihood.saturated_kernel() if isinstance(likelihood, Binomial) else None
+        saturated = float(np.sum(best if binomial else likelihood.saturated()))
+        rows = [
+            {
+                "model": name,
+                "paper_model": paper_name(name, fit.model.standard.has_hump),
+                **fit.ties,
+                "status": fit.status,
+                "parameters": fit.size,
+                "minus_2_log_l": fit.deviance - 2 * saturated,
+                "deviance": fit.deviance,
+                "df": int(likelihood.used.sum()) - fit.size,
+                **dict(zip(("lr", "lr_df", "p", "p_adjusted"), self.test(name), strict=True)),
+                "chosen": name == (chosen or self.chosen),
+            }
+            for name, fit in self.fits.items()
+        ]
+        return pd.DataFrame(rows)
+
+
+def select(
+    standard: HannerzLaw, experience: Experience, *, also: str | None = None, plain: bool = False
+) -> Selection:
+    """Fit the paper's models, and the one named by `also`. Each starts from the best within it."""
+    relations = candidates(standard.has_hump, experience.count)
+    if also:
+        relations[also] = MODELS[also].relation
+    freedom = {"fixed": 0, "shared": 1, "own": 2}
+    levels = {
+        name: np.array([freedom[t] for t in each.ties(standard.has_hump, experience.count).values()])
+        for name, each in relations.items()
+    }
+    fits: dict[str, RelationFit] = {}
+    for name in sorted(relations, key=lambda name: levels[name].sum()):
+        inside = [fit for other, fit in fits.items() if (levels[other] <= levels[name]).all()]
+        best = min(inside, key=lambda fit: fit.deviance, default=None)
+        starts = [best.theta] if best and best.parts else []
+        fits[name] = fit_relation(standard, experience, relations[name], starts)
+    return Selection({name: fits[name] for name in relations}, plain)
