@@ -90,10 +90,8 @@ class LawModel(Model):
             odds = np.log(np.expm1(before + np.cumsum(rate * np.diff(x, prepend=first))))
             terms = np.column_stack([x**0, -self.infancy / x, x * x / 2, np.exp(c * (x - _OLD)) / c])
             a0, a1, a2, old = np.linalg.lstsq(terms, np.nan_to_num(odds))[0]
-            if self.infancy and first == 0:
-                # The law puts all deaths of the first weeks into a0, and a1 shapes childhood.
-                a1 = np.clip(a1, 0.05, 2.0)
-            starts[:5, column] = a0, np.log(max(a1, 0.05)), max(a2, 1e-4), np.log(max(old, 0.01)), c
+            a1, a2, old = np.clip([a1, a2, old], [0.05, 1e-4, 0.01], [2.0, np.inf, np.inf])
+            starts[:5, column] = a0, np.log(a1), a2, np.log(old), c
         return starts
 
 
@@ -102,8 +100,3 @@ def fit_law(experience: Experience, law: LawName) -> Fit:
     infancy = bool(experience.age[experience.used].min() < END_OF_INFANCY)
     model = LawModel(experience.cells, law == "eight_parameter", infancy)
     return fit(model, experience.likelihood, thorough=True)
-
-
-def fitted_law(result: Fit, column: int = 0) -> HannerzLaw:
-    values = {name: float(value[column]) for name, value in result.parameters.items()}
-    return HannerzLaw(**({"a1": 0.0} | values))

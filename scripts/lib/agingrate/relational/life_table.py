@@ -14,7 +14,7 @@ LAST_AGE, END_OF_LIFE = 110, 120
 QUANTITIES: tuple[Quantity, ...] = ("qx", "survival", "ex")
 _STEPS_A_YEAR = 8
 # The parameters that make one age extreme do so, all but exactly, for the ages near it.
-_SEARCH_EVERY = 8
+_SEARCH_EVERY = 3
 
 
 def table_ages(first: float) -> Floats:

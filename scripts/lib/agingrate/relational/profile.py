@@ -93,15 +93,12 @@ class _Search:
                 return Quadratic(
                     push * value - weight * np.log(slack),
                     push * slope + weight * inward,
-                    weight * (information / slack + inward * inward[:, None])
-                    + np.abs(push) * slope * slope[:, None] * self.damping,
+                    weight * (information / slack + inward * inward[:, None]),
                 )
 
             noise = np.full(len(columns), 1e-9)
             point = minimise(objective, point, columns, limits, noise, weight / 30).theta
         return np.asarray(self.design[:, self.group] @ point)
-
-    damping = 0.0
 
     def _spread(self, information: Floats, slope: Floats) -> Floats:
         """About a standard error of each target, so that one barrier suits them all."""

@@ -113,15 +113,25 @@ class RelationFit:
     @cached_property
     def size(self) -> int:
         """The parameters that the cells can tell apart: two age groups do not determine four."""
-        jacobian = self.model.rates_and_jacobian(np.zeros_like(self.theta))[1]
-        relative = jacobian / self.model.rates(np.zeros_like(self.theta))
-        size = 0
+        return sum(basis.shape[-1] for _, basis in self._bases(np.zeros_like(self.theta)))
+
+    def leverage(self) -> Floats:
+        """The share of each cell's variance that the fit absorbs."""
+        shares = np.zeros_like(self.rates)
+        for groups, basis in self._bases(self.theta):
+            shares[:, groups] = (basis**2).sum(axis=-1)
+        return shares
+
+    def _bases(self, theta: Floats) -> Iterator[tuple[Indices, Floats]]:
+        """For each part, the directions in which it can move the standardised residuals."""
+        rates, jacobian = self.model.rates_and_jacobian(theta)
+        jacobian = jacobian * np.sqrt(self.experience.likelihood.derivatives(rates)[1])
         for groups, part in self.parts:
-            columns = np.einsum("pag,pgk->agk", relative[:, :, groups], design(part))
-            columns = columns[self.experience.used[:, groups]]
-            unit = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
-            size += int(np.linalg.matrix_rank(unit, tol=_RANK_TOLERANCE))
-        return size
+            columns = np.einsum("pag,pgk->agk", jacobian[:, :, groups], design(part))
+            flat = columns.reshape(-1, part.size)
+            unit = flat / np.maximum(np.linalg.norm(flat, axis=0), np.finfo(float).tiny)
+            left, values, _ = np.linalg.svd(unit, full_matrices=False)
+            yield groups, left[:, values > _RANK_TOLERANCE].reshape(*columns.shape[:2], -1)
 
     def standard_errors(self) -> Floats:
         errors = np.full(self.theta.shape, np.nan)

@@ -12,7 +12,7 @@ from agingrate.fitting import Binomial
 from agingrate.relational.experience import Experience
 from agingrate.relational.law import HannerzLaw
 from agingrate.relational.regression import RelationFit, fit_relation
-from agingrate.relational.relations import LARGEST, MODELS, candidates, paper_name
+from agingrate.relational.relations import DIFFERENCES, LARGEST, MODELS, candidates, paper_name
 
 SIGNIFICANCE = 0.05
 # Pearson's statistic is erratic in cells that expect fewer deaths than this.
@@ -21,10 +21,9 @@ _LEAST_EXPECTED = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Fits by the names of `relations.MODELS`. With `plain`, deaths vary as the likelihood says."""
+    """Fits by the names of `relations.MODELS`."""
 
     fits: Mapping[str, RelationFit]
-    plain: bool = False
 
     @property
     def largest(self) -> RelationFit:
@@ -35,11 +34,9 @@ class Selection:
         """Pearson's factor and its df, if even the largest model fails a test of fit; else 1."""
         likelihood, rates = self.largest.experience.likelihood, self.largest.rates
         counted = likelihood.expected(rates) >= _LEAST_EXPECTED
-        own = sum(tie == "own" for tie in self.largest.ties.values())
-        cells = counted.sum(axis=0)
-        df = float(np.maximum(cells - own, 0).sum())
-        pearson = float((likelihood.residuals(rates)[counted & (cells > own)] ** 2).sum())
-        if self.plain or not df or chdtrc(df, pearson) >= SIGNIFICANCE:
+        pearson = float((likelihood.residuals(rates)[counted] ** 2).sum())
+        df = float((1 - self.largest.leverage()[counted]).sum())
+        if df < 1 or chdtrc(df, pearson) >= SIGNIFICANCE:
             return 1.0, np.inf
         return pearson / df, df
 
@@ -52,10 +49,10 @@ class Selection:
         p, (factor, factor_df) = float(chdtrc(df, lr)), self.dispersion
         return lr, df, p, p if factor == 1 else float(fdtrc(df, factor_df, lr / df / factor))
 
-    @cached_property
-    def chosen(self) -> str:
+    def smallest_passing(self, adjusted: bool = True) -> str:
         """The smallest model that is not rejected; of equally small ones, the one that fits best."""
-        passing = [name for name in self.fits if not self.test(name)[3] < SIGNIFICANCE]
+        p_values = {name: self.test(name)[3 if adjusted else 2] for name in self.fits}
+        passing = [name for name, p in p_values.items() if not p < SIGNIFICANCE]
 
         def rank(name: str) -> tuple[int, float, int]:
             fit = self.fits[name]
@@ -63,12 +60,12 @@ class Selection:
 
         return min(passing, key=rank)
 
-    def table(self, chosen: str | None = None) -> pd.DataFrame:
+    def table(self, chosen: str) -> pd.DataFrame:
         """`minus_2_log_l` leaves out binomial coefficients, as the paper does."""
         likelihood = self.largest.experience.likelihood
-        binomial = isinstance(likelihood, Binomial)
-        best = likelihood.saturated_kernel() if isinstance(likelihood, Binomial) else None
-        saturated = float(np.sum(best if binomial else likelihood.saturated()))
+        best = likelihood.saturated()
+        if isinstance(likelihood, Binomial):
+            best = likelihood.saturated_kernel()
         rows = [
             {
                 "model": name,
@@ -76,20 +73,28 @@ class Selection:
                 **fit.ties,
                 "status": fit.status,
                 "parameters": fit.size,
-                "minus_2_log_l": fit.deviance - 2 * saturated,
+                "minus_2_log_l": fit.deviance - 2 * best.sum(),
                 "deviance": fit.deviance,
                 "df": int(likelihood.used.sum()) - fit.size,
                 **dict(zip(("lr", "lr_df", "p", "p_adjusted"), self.test(name), strict=True)),
-                "chosen": name == (chosen or self.chosen),
+                "chosen": name == chosen,
             }
             for name, fit in self.fits.items()
         ]
         return pd.DataFrame(rows)
 
+    def parameters(self, labels: pd.DataFrame) -> pd.DataFrame:
+        """A row for each model and each group of `labels`, with the likelihood's own errors."""
+        tables = []
+        for model, fit in self.fits.items():
+            table, values = labels.assign(model=model), np.where(fit.estimated, fit.theta, np.nan)
+            for name, value, error in zip(DIFFERENCES, values, fit.standard_errors(), strict=True):
+                table[name], table[f"{name}_se"] = value, error
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
 
-def select(
-    standard: HannerzLaw, experience: Experience, *, also: str | None = None, plain: bool = False
-) -> Selection:
+
+def select(standard: HannerzLaw, experience: Experience, also: str | None = None) -> Selection:
     """Fit the paper's models, and the one named by `also`. Each starts from the best within it."""
     relations = candidates(standard.has_hump, experience.count)
     if also:
@@ -105,4 +110,4 @@ def select(
         best = min(inside, key=lambda fit: fit.deviance, default=None)
         starts = [best.theta] if best and best.parts else []
         fits[name] = fit_relation(standard, experience, relations[name], starts)
-    return Selection({name: fits[name] for name in relations}, plain)
+    return Selection({name: fits[name] for name in relations})

@@ -1,0 +1,239 @@
+"""From a thin experience and a national table to graduated life tables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.counts import SEXES
+from agingrate.errors import TooLittleData
+from agingrate.relational.actual_expected import in_bands, with_ratios
+from agingrate.relational.comparison import Comparison, compare
+from agingrate.relational.experience import Experience, Method
+from agingrate.relational.law import cumulative_hazard
+from agingrate.relational.law_fits import LawName
+from agingrate.relational.life_table import END_OF_LIFE, QUANTITIES, life_table, limits, table_ages
+from agingrate.relational.profile import Quantity, critical_deviance
+from agingrate.relational.regression import RelationFit
+from agingrate.relational.screening import screen
+from agingrate.relational.selection import Selection, select
+from agingrate.relational.standard import AGE_MAX, Standard, fit_standard
+
+TABLES = (
+    "life_table",
+    "summary",
+    "actual_expected",
+    "bands",
+    "relations",
+    "models",
+    "parameters",
+    "standard",
+)
+# A curve that leaves more than this share alive at the end of life is no life table.
+_MOST_IMMORTAL = 0.01
+# With fewer deaths than this to each of the experience's, the standard's own error counts.
+_THIN_STANDARD = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Graduated:
+    """`tables` go by the names in `TABLES`. `notes` say what was left out or is in doubt."""
+
+    tables: Mapping[str, pd.DataFrame]
+    notes: tuple[str, ...]
+
+
+def graduate(
+    groups: Mapping[str, pd.DataFrame],
+    population: pd.DataFrame,
+    year: int | str = "last",
+    *,
+    law: LawName | None = None,
+    age_max: float = AGE_MAX,
+    model: str | None = None,
+    as_published: bool = False,
+) -> Graduated:
+    """Graduate each sex of the counts tables in `groups` by that sex of `population` in `year`.
+
+    Raises `TooLittleData` if that cannot be done for any sex.
+    """
+    method: Method = "binomial" if as_published else "poisson"
+    present = {sex for counts in groups.values() for sex in counts["sex"].unique()}
+    done, notes, failures = [], [], []
+    for sex in (sex for sex in SEXES if sex in present):
+        try:
+            try:
+                standard = fit_standard(
+                    population, sex, year, law=law, age_max=age_max, method=method
+                )
+            except TooLittleData as reason:
+                raise TooLittleData(f"The standard cannot be used. {reason}") from None
+            schedules, open_cells, remarks = screen(groups, sex, standard.ages[0])
+            experience = Experience.of(list(schedules.values()), method)
+        except TooLittleData as reason:
+            failures.append(str(reason))
+            notes.append(f"Sex {sex} is not graduated. {reason}")
+            continue
+        labels = pd.DataFrame({"sex": sex, "group": list(schedules)})
+        selection = select(standard.law, experience, model)
+        one = _OneSex(labels, standard, selection, open_cells, model, not as_published)
+        done.append(one.tables())
+        notes += [f"Sex {sex}: {note}" for note in (*remarks, *standard.notes, *one.cautions())]
+    if not done:
+        raise TooLittleData(" ".join(dict.fromkeys(failures)) or "The table has no rows.")
+    tables = {name: pd.concat([each[name] for each in done], ignore_index=True) for name in TABLES}
+    return Graduated(tables, tuple(notes))
+
+
+@dataclass(frozen=True, eq=False)
+class _OneSex:
+    labels: pd.DataFrame
+    standard: Standard
+    selection: Selection
+    open_cells: pd.DataFrame
+    prescribed: str | None
+    adjusted: bool
+
+    @cached_property
+    def model(self) -> str:
+        return self.prescribed or self.selection.smallest_passing(self.adjusted)
+
+    @property
+    def fit(self) -> RelationFit:
+        return self.selection.fits[self.model]
+
+    @property
+    def experience(self) -> Experience:
+        return self.fit.experience
+
+    @cached_property
+    def first_age(self) -> float:
+        return float(np.floor(self.experience.age[self.experience.used].min()))
+
+    @cached_property
+    def laws(self) -> Floats:
+        """Each group's graduated law; NaN where the data give none."""
+        laws = self.fit.model.laws(self.fit.theta)
+        ends = cumulative_hazard(np.array([self.first_age, END_OF_LIFE]), laws)[0]
+        mortal = np.exp(ends[0] - ends[1]) < _MOST_IMMORTAL
+        return np.where(self.fit.estimated & mortal, laws, np.nan)
+
+    @cached_property
+    def values(self) -> Mapping[Quantity, Floats]:
+        return life_table(self.laws, self.first_age)
+
+    @cached_property
+    def standard_values(self) -> Mapping[Quantity, Floats]:
+        return life_table(self.standard.law.column, self.first_age)
+
+    @property
+    def critical(self) -> float:
+        return critical_deviance(*self.selection.dispersion) if self.adjusted else critical_deviance()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        sex, comparison = self.labels["sex"].iloc[0], self._comparison()
+        life, cells = self._life_table(), self._cells(comparison)
+        relations = comparison.table.rename(columns={"group": "number"})
+        models = self.selection.table(self.model).assign(dispersion=self.selection.dispersion[0])
+        return {
+            "life_table": life,
+            "summary": self._summary(life, cells),
+            "actual_expected": with_ratios(pd.concat([cells, self._open_cells()])),
+            "bands": in_bands(cells.drop(columns="fitted")),
+            "relations": self.labels.join(relations.set_index("number")),
+            "models": models.assign(sex=sex, prescribed=bool(self.prescribed))[
+                ["sex", *models, "prescribed"]
+            ],
+            "parameters": self.selection.parameters(self.labels),
+            "standard": self.standard.fit,
+        }
+
+    def cautions(self) -> Iterator[str]:
+        names, deaths = self.labels["group"], self.experience.deaths.sum(axis=0)
+        for name, count in zip(names[np.isnan(self.laws[0])], deaths[np.isnan(self.laws[0])], strict=True):
+            yield (
+                f"Group {name!r}, with {count:g} deaths, does not determine a life table under "
+                f"model {self.model}. Only its limits are given. Join it to another group, or "
+                "set a smaller `model`."
+            )
+        if self.selection.test(self.model)[3 if self.adjusted else 2] < 0.05:
+            yield (
+                f"The data reject the prescribed model {self.model} at 5%, so its intervals are "
+                "not to be trusted."
+            )
+        for name, fit in self.selection.fits.items():
+            if fit.status in ("no_maximum", "no_valid_start"):
+                yield f"The search for model {name} did not end at a maximum. Tests are approximate."
+        if self.standard.curve["deaths"].sum() < _THIN_STANDARD * deaths.sum():
+            yield (
+                "The standard has few deaths beside the experience. The tests take it as known, "
+                "and so reject too readily. Pool more years of it."
+            )
+        if (last := self.standard.ages[1]) < 89:
+            yield f"The standard ends at age {last:g}. Above that, its law is extrapolated too."
+
+    def _life_table(self) -> pd.DataFrame:
+        """A selected model's own intervals would be too narrow: the largest model's are given."""
+        ages = table_ages(self.first_age)
+        basis = self.fit if self.prescribed else self.selection.largest
+        bounds = limits(basis, self.first_age, self.critical)
+        columns: dict[str, np.ndarray] = {}
+        for name in QUANTITIES:
+            value, (lower, upper) = self.values[name], bounds[name]
+            if not basis.parts:
+                lower = upper = np.full_like(value, np.nan)
+            # The estimate is the chosen model's, and can lie just outside the largest's interval.
+            columns[name] = value
+            columns[f"{name}_lower"] = np.where(value < lower, value, lower)
+            columns[f"{name}_upper"] = np.where(value > upper, value, upper)
+        columns |= {f"{name}_standard": self.standard_values[name] for name in QUANTITIES}
+        columns["extrapolated"] = ~self.experience.covers(ages)
+        shape = (len(ages), len(self.labels))
+        flat = {name: np.broadcast_to(value, shape).T.ravel() for name, value in columns.items()}
+        keys = self.labels.assign(model=self.model).merge(pd.DataFrame({"age": ages}), how="cross")
+        return keys.assign(**flat)
+
+    def _summary(self, life: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+        """Each group's totals, and its life expectancy at the first age."""
+        amounts = ["deaths", "exposure", "expected", "expected_standard"]
+        totals = cells.groupby("group", sort=False)[amounts].sum(min_count=1)
+        wanted = ["sex", "group", "model", "age", "ex", "ex_lower", "ex_upper", "ex_standard"]
+        table = life.loc[life["age"] == self.first_age, wanted].reset_index(drop=True)
+        own = limits(self.fit, self.first_age, self.critical, [("ex", 0)])["ex"]
+        for end, values in zip(("lower", "upper"), own, strict=True):
+            table[f"ex_model_{end}"] = values[0] if self.fit.parts else np.nan
+        dying = self.values["survival"] * self.values["qx"]
+        seen = (dying * self.experience.covers(table_ages(self.first_age))).sum(axis=0)
+        return with_ratios(table.assign(share_extrapolated=1 - seen).join(totals, on="group"))
+
+    def _comparison(self) -> Comparison:
+        law, lives = self.standard.law, self.experience
+        rates = self.selection.fits["standard"].rates
+        middle = lives.age + lives.age_span / 2
+        total = law.cumulative_hazard(middle.ravel()).reshape(middle.shape)
+        died = -np.expm1(law.cumulative_hazard(self.first_age) - total)
+        return compare(lives.deaths, lives.exposure, rates, died)
+
+    def _cells(self, comparison: Comparison) -> pd.DataFrame:
+        lives, expected = self.experience, self.experience.likelihood.expected
+        columns = {
+            "expected": np.where(np.isnan(self.laws[0]), np.nan, expected(self.fit.rates)),
+            "expected_standard": expected(self.selection.fits["standard"].rates),
+            **{f"expected_{name}": r * lives.exposure for name, r in comparison.rates.items()},
+        }
+        return lives.tidy(self.labels, **columns).assign(fitted=True)
+
+    def _open_cells(self) -> pd.DataFrame:
+        """In a stationary population, the death rate of an open age group is 1/e(x)."""
+        cells, ages = self.open_cells, table_ages(self.first_age)
+        cells = cells.assign(sex=self.labels["sex"].iloc[0], fitted=False)
+        number = pd.Index(self.labels["group"]).get_indexer(pd.Index(cells["group"]))
+        for name, values in (("expected", self.values), ("expected_standard", self.standard_values)):
+            by_group = np.broadcast_to(values["ex"], (len(ages), len(self.labels))).T
+            pairs = zip(cells["age"], by_group[number], strict=True)
+            years = [np.interp(age, ages, ex, left=np.nan, right=np.nan) for age, ex in pairs]
+            cells[name] = cells["exposure"] / np.array(years, float)
+        return cells

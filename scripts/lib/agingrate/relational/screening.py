@@ -1,0 +1,67 @@
+"""Which cells of an experience can be graduated, and a word on every one that cannot."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from agingrate.errors import TooLittleData
+from agingrate.relational.law_fits import END_OF_INFANCY
+from agingrate.relational.life_table import END_OF_LIFE, LAST_AGE
+from agingrate.relational.pooling import AMOUNTS, all_cause_rows, by_age
+
+_WIDE = 10.0
+
+
+def screen(
+    groups: Mapping[str, pd.DataFrame], sex: str, standard_from: float
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, list[str]]:
+    """Each group's usable cells summed over years, the open cells of those groups, and notes."""
+    schedules, open_cells, notes = {}, [], []
+    for name, counts in groups.items():
+        if not (counts["sex"] == sex).any():
+            continue
+        rows = all_cause_rows(counts, sex)
+        unknown = rows[AMOUNTS].isna().any(axis=1)
+        if unknown.any():
+            notes.append(_left_out(name, rows[unknown], "deaths or person-years are missing"))
+        cells = by_age(rows)
+        cells = cells[(cells[AMOUNTS] > 0).any(axis=1)]
+        end = cells["age"] + cells["age_span"]
+        faults = {
+            "there are no person-years": cells["exposure"] == 0,
+            "the age group is open, so its mean age is unknown": cells["age_span"].isna(),
+            f"the standard begins at age {standard_from:g}": cells["age"] < standard_from,
+            "the life table has ended": (cells["age"] > LAST_AGE) | (end > END_OF_LIFE),
+        }
+        usable = pd.Series(True, cells.index)
+        for reason, faulty in faults.items():
+            if (faulty & usable).any():
+                notes.append(_left_out(name, cells[faulty & usable], reason))
+            usable &= ~faulty
+        if not usable.any():
+            notes.append(f"Group {name!r} has no age left to graduate.")
+            continue
+        schedules[name] = cells[usable]
+        open_cells.append(cells[end.isna() & (cells["exposure"] > 0)].assign(group=name))
+    if not schedules:
+        raise TooLittleData(f"No cell of the table can be used. {' '.join(notes)}")
+    kept = pd.concat(schedules.values())
+    if (widest := kept["age_span"].max()) > _WIDE:
+        notes.append(
+            f"Age groups are up to {widest:g} years wide. How person-years are spread inside "
+            "them is inferred from their neighbours, or taken as even if there are none. "
+            "The intervals do not allow for that."
+        )
+    if kept["age"].min() < END_OF_INFANCY:
+        notes.append("The models keep the standard's infant term, a1: they are meant for adults.")
+    return schedules, pd.concat(open_cells), notes
+
+
+def _left_out(group: str, cells: pd.DataFrame, reason: str) -> str:
+    first, last = cells["age"].min(), cells["age"].max()
+    ages = f"at age {first:g}" if first == last else f"between ages {first:g} and {last:g}"
+    count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
+    return (
+        f"Group {group!r}: the fit leaves out {count} {ages}, with {cells['deaths'].sum():g} "
+        f"deaths, because {reason}."
+    )
