@@ -14,7 +14,7 @@ wildcard_constraints:
 
 
 def standard_of(wildcards):
-    return POPULATIONS[GRADUATIONS[wildcards.experience].standard.population]
+    return POPULATIONS[GRADUATIONS[wildcards.experience].standard]
 
 
 rule relational:
@@ -62,7 +62,8 @@ rule graduation:
         "results/logs/graduation/{experience}.log",
     params:
         code=code("graduation", "agingrate.readers.source"),
-        source=lambda wildcards: GRADUATIONS[wildcards.experience].source(),
+        source=lambda wildcards: GRADUATIONS[wildcards.experience].source_keys(),
+        standard=lambda wildcards: standard_of(wildcards).name,
         method=lambda wildcards: GRADUATIONS[wildcards.experience].method(),
     script:
         "../../scripts/graduation.py"
@@ -70,7 +71,7 @@ rule graduation:
 
 rule graduation_page:
     input:
-        rules.graduation.output,
+        *rules.graduation.output,
     output:
         **page_files("results/graduation/{experience}", "Graduation", "{experience}"),
     log:

@@ -39,30 +39,23 @@ class RelationalSettings(Section):
         return given if isinstance(given, list) or given == "all" else [given]
 
 
-class StandardSettings(Section):
-    population: Name = Field(description="The name of one of `populations`.")
-    year: _Years = Field("last", description="A year, or a range to pool, such as 2008-2012.")
-    law: _Law | None = Field(
-        None, description="By default five parameters for women, and otherwise eight."
-    )
-    age_max: PositiveFloat = Field(99, description="Last age of the standard that is fitted.")
-
-
 class Graduation(Source):
     name: Name = Field(description="Its folder under results/graduation/.")
     label: Text | None = Field(None, description="Its name in the report, if not `name`.")
-    standard: StandardSettings = Field(description="The population and year to relate it to.")
+    standard: Name = Field(description="The name of the population to relate it to.")
+    standard_year: _Years = Field(
+        "last", description="The standard's year, or a range to pool, such as 2008-2012."
+    )
+    standard_law: _Law | None = Field(
+        None, description="By default five parameters for women, and otherwise eight."
+    )
+    standard_age_max: PositiveFloat = Field(99, description="The standard's last age.")
     model: str | None = Field(None, description="A model to use in place of the one selected.")
     as_published: bool = Field(
         False,
         description="Follow the paper to the letter: a one-year binomial risk in the middle of "
         "each age group, and no allowance for overdispersion.",
     )
-
-    @field_validator("standard", mode="before")
-    @classmethod
-    def _name_alone(cls, given: Any) -> Any:
-        return {"population": given} if isinstance(given, str) else given
 
     @field_validator("model")
     @classmethod
@@ -79,13 +72,18 @@ class Graduation(Source):
         return unit
 
     def require_standard(self, populations: Collection[str]) -> None:
-        if self.standard.population not in populations:
-            problem = unknown("population", self.standard.population, populations)
+        if self.standard not in populations:
+            problem = unknown("population", self.standard, populations)
             if not populations:
-                problem = f"list {self.standard.population!r} under `populations`."
+                problem = f"list {self.standard!r} under `populations`."
             raise AgingrateError(f"graduation[{self.name}].standard: {problem}")
 
     def method(self) -> dict[str, Any]:
         """The arguments of `agingrate.relational.graduation.graduate`."""
-        standard = self.standard.model_dump(exclude={"population"})
-        return {**standard, "model": self.model, "as_published": self.as_published}
+        return {
+            "year": self.standard_year,
+            "law": self.standard_law,
+            "age_max": self.standard_age_max,
+            "model": self.model,
+            "as_published": self.as_published,
+        }

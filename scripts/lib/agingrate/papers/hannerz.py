@@ -54,7 +54,10 @@ def subsets() -> Outcome:
     table = comparison.table.assign(group=names[comparison.table["group"]]).query("group != 'all'")
     deviance = table.pivot(index="group", columns="relation", values="deviance")
     return Outcome(
-        {"relations": table, "subsets": men.tidy(pd.DataFrame({"group": names}), **seen, **expected)},
+        {
+            "relations": table,
+            "subsets": men.tidy(pd.DataFrame({"group": names}), **seen, **expected),
+        },
         {"hannerz.section2.odds_better": (deviance[ODDS] < deviance[HAZARDS]).sum()},
     )
 

@@ -43,5 +43,5 @@ def in_bands(cells: pd.DataFrame) -> pd.DataFrame:
         "mean_age": sums["weighted_age"] / sums["expected_standard"],
     }
     table = pd.concat([pd.DataFrame(place), sums[amounts]], axis=1)
-    table["observed_rate"] = table["deaths"] / table["exposure"]
+    table["observed_qx"] = -np.expm1(-table["deaths"] / table["exposure"])
     return with_ratios(table.reset_index().drop(columns="band"))

@@ -19,7 +19,7 @@ from agingrate.relational.life_table import END_OF_LIFE, QUANTITIES, life_table,
 from agingrate.relational.profile import Quantity, critical_deviance
 from agingrate.relational.regression import RelationFit
 from agingrate.relational.screening import screen
-from agingrate.relational.selection import Selection, select
+from agingrate.relational.selection import SIGNIFICANCE, Selection, select
 from agingrate.relational.standard import AGE_MAX, Standard, fit_standard
 
 TABLES = (
@@ -55,11 +55,14 @@ def graduate(
     age_max: float = AGE_MAX,
     model: str | None = None,
     as_published: bool = False,
+    age_unit: str = "years",
 ) -> Graduated:
     """Graduate each sex of the counts tables in `groups` by that sex of `population` in `year`.
 
     Raises `TooLittleData` if that cannot be done for any sex.
     """
+    if age_unit != "years":
+        raise TooLittleData(f"The standard counts age in {age_unit}. Choose a human population.")
     method: Method = "binomial" if as_published else "poisson"
     present = {sex for counts in groups.values() for sex in counts["sex"].unique()}
     done, notes, failures = [], [], []
@@ -75,13 +78,15 @@ def graduate(
             experience = Experience.of(list(schedules.values()), method)
         except TooLittleData as reason:
             failures.append(str(reason))
-            notes.append(f"Sex {sex} is not graduated. {reason}")
+            notes.append(f"{sex.capitalize()}: Not graduated. {reason}")
             continue
         labels = pd.DataFrame({"sex": sex, "group": list(schedules)})
         selection = select(standard.law, experience, model)
         one = _OneSex(labels, standard, selection, open_cells, model, not as_published)
         done.append(one.tables())
-        notes += [f"Sex {sex}: {note}" for note in (*remarks, *standard.notes, *one.cautions())]
+        notes += [
+            f"{sex.capitalize()}: {note}" for note in (*remarks, *standard.notes, *one.cautions())
+        ]
     if not done:
         raise TooLittleData(" ".join(dict.fromkeys(failures)) or "The table has no rows.")
     tables = {name: pd.concat([each[name] for each in done], ignore_index=True) for name in TABLES}
@@ -131,7 +136,9 @@ class _OneSex:
 
     @property
     def critical(self) -> float:
-        return critical_deviance(*self.selection.dispersion) if self.adjusted else critical_deviance()
+        return (
+            critical_deviance(*self.selection.dispersion) if self.adjusted else critical_deviance()
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         sex, comparison = self.labels["sex"].iloc[0], self._comparison()
@@ -153,13 +160,23 @@ class _OneSex:
 
     def cautions(self) -> Iterator[str]:
         names, deaths = self.labels["group"], self.experience.deaths.sum(axis=0)
-        for name, count in zip(names[np.isnan(self.laws[0])], deaths[np.isnan(self.laws[0])], strict=True):
+        for name, count in zip(
+            names[np.isnan(self.laws[0])], deaths[np.isnan(self.laws[0])], strict=True
+        ):
             yield (
                 f"Group {name!r}, with {count:g} deaths, does not determine a life table under "
                 f"model {self.model}. Only its limits are given. Join it to another group, or "
                 "set a smaller `model`."
             )
-        if self.selection.test(self.model)[3 if self.adjusted else 2] < 0.05:
+        if (factor := self.selection.dispersion[0]) > 1:
+            plain = self.selection.smallest_passing(adjusted=False)
+            allowed = f"Tests and intervals allow for that; plain tests would choose model {plain}."
+            yield (
+                f"Even around the largest model, deaths vary {factor:.1f} times as much as chance "
+                "explains. Lives may be counted more than once, or the law may not suit them. "
+                f"{allowed if self.adjusted else 'As in the paper, that is ignored.'}"
+            )
+        if self.selection.test(self.model)[3 if self.adjusted else 2] < SIGNIFICANCE:
             yield (
                 f"The data reject the prescribed model {self.model} at 5%, so its intervals are "
                 "not to be trusted."
@@ -231,7 +248,10 @@ class _OneSex:
         cells, ages = self.open_cells, table_ages(self.first_age)
         cells = cells.assign(sex=self.labels["sex"].iloc[0], fitted=False)
         number = pd.Index(self.labels["group"]).get_indexer(pd.Index(cells["group"]))
-        for name, values in (("expected", self.values), ("expected_standard", self.standard_values)):
+        for name, values in (
+            ("expected", self.values),
+            ("expected_standard", self.standard_values),
+        ):
             by_group = np.broadcast_to(values["ex"], (len(ages), len(self.labels))).T
             pairs = zip(cells["age"], by_group[number], strict=True)
             years = [np.interp(age, ages, ex, left=np.nan, right=np.nan) for age, ex in pairs]

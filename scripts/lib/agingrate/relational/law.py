@@ -7,7 +7,8 @@
 The five-parameter law has alpha = 1. Parameters come as a (parameter, schedule) array.
 """
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,13 @@ class HannerzLaw:
     @property
     def has_hump(self) -> bool:
         return self.alpha < 1
+
+    def shifted(
+        self, theta0: float = 0.0, theta2: float = 0.0, theta3: float = 0.0, beta: float = 0.0
+    ) -> Self:
+        """The law of a group that differs from this one as in eq. 12 and section 3.4."""
+        a0, a2, a3 = self.a0 + theta0, self.a2 + theta2, self.a3 + theta3
+        return replace(self, a0=a0, a2=a2, a3=a3, alpha=self.alpha + beta)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
         return cumulative_hazard(np.atleast_1d(np.asarray(age, float)), self.column)[0][:, 0]

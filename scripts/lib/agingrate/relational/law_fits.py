@@ -88,7 +88,9 @@ class LawModel(Model):
             # Those dead before the first age, as if mortality had risen by a tenth a year.
             before = rate[0] * min(first, 10.0) + (0.01 if first else 0.0)
             odds = np.log(np.expm1(before + np.cumsum(rate * np.diff(x, prepend=first))))
-            terms = np.column_stack([x**0, -self.infancy / x, x * x / 2, np.exp(c * (x - _OLD)) / c])
+            terms = np.column_stack(
+                [x**0, -self.infancy / x, x * x / 2, np.exp(c * (x - _OLD)) / c]
+            )
             a0, a1, a2, old = np.linalg.lstsq(terms, np.nan_to_num(odds))[0]
             a1, a2, old = np.clip([a1, a2, old], [0.05, 1e-4, 0.01], [2.0, np.inf, np.inf])
             starts[:5, column] = a0, np.log(a1), a2, np.log(old), c

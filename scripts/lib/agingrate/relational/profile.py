@@ -112,7 +112,9 @@ class _Search:
         differences, groups, size = self.design.shape
         count = coefficients.shape[1]
         theta = (self.design @ coefficients).reshape(differences, -1)
-        each = ScheduleLoss(self.model, self.part.likelihood)(theta, np.arange(groups).repeat(count))
+        each = ScheduleLoss(self.model, self.part.likelihood)(
+            theta, np.arange(groups).repeat(count)
+        )
         flat = self.design.reshape(-1, size).T
         blocks = each.information.reshape(differences, differences, groups, count)
         half = np.einsum("pqgs,qgk->pgks", blocks, self.design).reshape(differences * groups, -1)

@@ -101,7 +101,9 @@ def select(standard: HannerzLaw, experience: Experience, also: str | None = None
         relations[also] = MODELS[also].relation
     freedom = {"fixed": 0, "shared": 1, "own": 2}
     levels = {
-        name: np.array([freedom[t] for t in each.ties(standard.has_hump, experience.count).values()])
+        name: np.array(
+            [freedom[t] for t in each.ties(standard.has_hump, experience.count).values()]
+        )
         for name, each in relations.items()
     }
     fits: dict[str, RelationFit] = {}

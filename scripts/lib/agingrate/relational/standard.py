@@ -106,7 +106,9 @@ def _misses(curve: pd.DataFrame) -> Iterable[str]:
     )
     error = (gap / bands["deaths"])[large & (bands["deaths"] > 0)]
     if len(error):
-        places = ", ".join(f"{miss:+.0%} in the ten years from age {age:g}" for age, miss in error.items())
+        places = ", ".join(
+            f"{miss:+.0%} in the ten years from age {age:g}" for age, miss in error.items()
+        )
         yield f"The law misses the standard's own deaths by {places}."
 
 

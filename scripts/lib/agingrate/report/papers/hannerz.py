@@ -1,0 +1,144 @@
+"""The page of Hannerz (2001)."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from scipy.special import chdtrc
+
+from agingrate.plots import hannerz as plots
+from agingrate.report.blocks import Figure, Section, Table
+from agingrate.report.relational import (
+    DIFFERENCE_HEADINGS,
+    MODELS_TEXT,
+    RELATIONS_TEXT,
+    laws_table,
+    relations_table,
+    with_sex_labels,
+)
+from agingrate.report.results import Results
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if results.has("log_odds"):
+        yield _brass(results)
+    yield _subsets(results)
+    yield _insured(results)
+    yield _printed_maximum(results)
+
+
+def _brass(results: Results) -> Section:
+    line = results.table("brass").iloc[0]
+    text = (
+        "Brass relates two life tables by a straight line between their log odds of having died. "
+        f"From Swedish men of 1801–10 to those of 1921–30, least squares gives the level "
+        f"{line['alpha']:.2f} and the slope {line['beta']:.2f}. A slope of 1 would make the two "
+        "curves parallel."
+    )
+    caption = "Figure 1. The log odds of having died by each age, for Swedish men of two decades."
+    figure = Figure("figure_1", caption, results.table("log_odds"), plots.two_decades)
+    return Section("Brass's relation", [text, figure])
+
+
+def _subsets(results: Results) -> Section:
+    relations, subsets = results.table("relations"), results.table("subsets")
+    deviance = relations.pivot(index="group", columns="relation", values="deviance")
+    better = (deviance["proportional_odds"] < deviance["proportional_hazards"]).sum()
+    passing = relations.query("relation == 'proportional_odds' and p >= 0.05")
+    finding = (
+        f"Proportional odds fit better than proportional hazards in {better} of the "
+        f"{len(deviance)} subsets of Swedish men, but pass a 5% test of fit in {len(passing)}."
+    )
+    return Section(
+        "Proportional hazards or proportional odds",
+        [
+            f"{RELATIONS_TEXT} F is counted from age 35, and the standard is all Swedish men of "
+            "1983. The paper compares the relations by eye, and prints none of these numbers.",
+            relations_table(relations.replace({"group": plots.SUBSET_LABELS})),
+            Figure(
+                "figures_2_to_5",
+                "Figures 2–5. Proportional hazards would make the lines parallel in 2 and level "
+                "in 4. Proportional odds would make them parallel in 3, and equal to 1 in 5.",
+                subsets,
+                plots.profiles,
+            ),
+            Figure(
+                "figures_6_to_9",
+                "Figures 6–9. Observed hazard ratios, and those that each relation expects.",
+                subsets[subsets["group"].isin(plots.TESTED_SUBSETS)],
+                plots.hazard_ratios,
+                key=True,
+            ),
+        ],
+        [finding],
+    )
+
+
+def _models(results: Results) -> pd.DataFrame:
+    """By the paper's names, with the printed values beside the computed ones."""
+    models = results.table("models").set_index("paper_model", drop=False)
+    printed = results.table("scorecard").set_index("id")["published"]
+    return models.assign(printed=[float(printed[f"hannerz.{m.lower()}"]) for m in models.index])
+
+
+def _insured(results: Results) -> Section:
+    models = _models(results)
+    shown = ["paper_model", *DIFFERENCE_HEADINGS, "parameters", "printed", "minus_2_log_l"]
+    estimates = results.table("parameters").merge(models.loc[models["chosen"], ["sex", "model"]])
+    adjusted = " and ".join(models.index[models["chosen_adjusted"]])
+    factors = " and ".join(f"{each:.1f}" for each in models.groupby("sex")["dispersion"].first())
+    return Section(
+        "Models of the life insured",
+        [
+            MODELS_TEXT,
+            Table(
+                "models",
+                "Three cohorts of insured women (W) and men (M) in 1982.",
+                models[[*shown, "p", "p_adjusted", "chosen"]],
+                DIFFERENCE_HEADINGS
+                | {"paper_model": "model", "minus_2_log_l": "−2 log L", "p_adjusted": "adjusted p"},
+                {"printed": ".3f", "minus_2_log_l": ".3f", "p": ".3g", "p_adjusted": ".3g"},
+            ),
+            f"Around the largest models, the deaths of women and men vary {factors} times as much "
+            "as the binomial allows. The paper's tests ignore that, and so does the choice above. "
+            f"The adjusted p-values allow for it, and would choose {adjusted}.",
+            Table(
+                "estimates",
+                "The differences from the standard in the chosen models.",
+                with_sex_labels(
+                    estimates[["sex", "group", "theta0", "theta0_se", "theta2", "theta3"]]
+                ),
+                DIFFERENCE_HEADINGS | {"theta0_se": "s.e."},
+            ),
+            laws_table(
+                results.table("standard"),
+                "standard",
+                "The standard, which the paper does not print: the laws fitted to Sweden 1982.",
+            ),
+        ],
+    )
+
+
+def _printed_maximum(results: Results) -> Section:
+    models = _models(results)
+    largest, level = models.loc["W1"], models.loc["W4"]
+    women, men = models.index[models["chosen"]]
+    gap = largest["printed"] - largest["minus_2_log_l"]
+    as_printed = level["printed"] - largest["printed"]
+    mixed = level["printed"] - largest["minus_2_log_l"]
+    p_printed, p_mixed = chdtrc(float(level["lr_df"]), [as_printed, mixed])
+    verdict = "is not the maximum" if gap > 1 else "is close to the maximum"
+    finding = (
+        f"The printed W1 {verdict} of the likelihood: −2 log L reaches "
+        f"{largest['minus_2_log_l']:.2f}, against {largest['printed']:.2f}. The models chosen "
+        f"are {women} for women and {men} for men; the paper chooses W4 and M6."
+    )
+    closest = (models["minus_2_log_l"] - models["printed"]).abs()[["W2", "W3", "M1"]].max()
+    text = (
+        "W1, W2, W3 and M1 replace the standard's level and shape with their own, so they hardly "
+        f"depend on it. The last three agree with print to {closest:.2f}, which leaves the "
+        f"likelihood in no doubt, while W1 is {gap:.2f} lower. Every test for women is against W1. "
+        f"W4 has p = {p_printed:.3f} from the printed values, {p_mixed:.3f} from its printed value "
+        f"and this W1, and {level['p']:.3f} when both are computed. So the maximum alone brings W4 "
+        "to the edge of rejection, and which side it falls on depends on the unprinted standard."
+    )
+    return Section("The printed W1", [text], [finding])
