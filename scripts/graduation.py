@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake.log):
-    groups, source = read_groups(**snakemake.params.source), {"notes": [], "warnings": []}
+    groups = read_groups(**snakemake.params.source)
+    source: dict[str, list[str]] = {"notes": [], "warnings": []}
     population, unit = read_table(snakemake.input.counts), read_json(snakemake.input.source)
     try:
         result = graduate(groups, population, age_unit=unit["age_unit"], **snakemake.params.method)

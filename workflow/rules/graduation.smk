@@ -85,3 +85,6 @@ rule graduation_page:
 
 
 PAGES += expand(rules.graduation_page.output.summary, experience=GRADUATIONS)
+OTHER_RESULTS += expand(
+    [*rules.graduation.output, *rules.graduation_page.output], experience=GRADUATIONS
+)

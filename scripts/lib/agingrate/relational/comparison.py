@@ -5,7 +5,7 @@ The odds are those of having died, F/(1 - F), among people alive at the first ag
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -83,7 +83,7 @@ def compare(
         BRASS: brass.rates,
     }
     solved = np.where(np.isnan(log_odds_ratio), "no_solution", "converged")
-    estimates: dict[str, dict[str, object]] = {
+    estimates: dict[str, dict[str, Any]] = {
         HAZARDS: {"status": "converged", "ratio": hazard_ratio},
         ODDS: {"status": solved, "ratio": np.exp(log_odds_ratio)},
         BRASS: {"status": brass.status, **brass.parameters},

@@ -32,8 +32,8 @@ class AgeCells:
     stop: Indices
 
     def take(self, columns: Indices) -> Self:
-        weights, first, stop = (a[:, columns] for a in (self.weights, self.first, self.stop))
-        return replace(self, weights=weights, first=first, stop=stop)
+        first, stop = self.first[:, columns], self.stop[:, columns]
+        return replace(self, weights=self.weights[:, columns], first=first, stop=stop)
 
     def rates(self, cumulative: Floats) -> Floats:
         return self.gather(cumulative) + _LEAST_RATE
@@ -115,7 +115,7 @@ class Experience:
 def _cells(age: Floats, span: Floats, exposure: Floats) -> AgeCells:
     used, end = exposure > 0, age + span
     whole_years = np.arange(np.ceil(age[used].min()), end[used].max())
-    edges = np.unique(np.round(np.r_[age[used], end[used], whole_years], 9))
+    edges: Floats = np.unique(np.r_[age[used], end[used], whole_years].round(9))
     first, stop = (np.where(used, np.searchsorted(edges, a - 1e-8), 0) for a in (age, end))
     middle, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     weights = np.zeros((len(middle), age.shape[1]))

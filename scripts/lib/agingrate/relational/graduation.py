@@ -15,8 +15,14 @@ from agingrate.relational.comparison import Comparison, compare
 from agingrate.relational.experience import Experience, Method
 from agingrate.relational.law import cumulative_hazard
 from agingrate.relational.law_fits import LawName
-from agingrate.relational.life_table import END_OF_LIFE, QUANTITIES, life_table, limits, table_ages
-from agingrate.relational.profile import Quantity, critical_deviance
+from agingrate.relational.life_table import (
+    END_OF_LIFE,
+    QUANTITIES,
+    Quantity,
+    life_table,
+    table_ages,
+)
+from agingrate.relational.profile import critical_deviance, limits
 from agingrate.relational.regression import RelationFit
 from agingrate.relational.screening import screen
 from agingrate.relational.selection import SIGNIFICANCE, Selection, select
@@ -183,7 +189,7 @@ class _OneSex:
             )
         for name, fit in self.selection.fits.items():
             if fit.status in ("no_maximum", "no_valid_start"):
-                yield f"The search for model {name} did not end at a maximum. Tests are approximate."
+                yield f"The search for model {name} reached no maximum. Tests are approximate."
         if self.standard.curve["deaths"].sum() < _THIN_STANDARD * deaths.sum():
             yield (
                 "The standard has few deaths beside the experience. The tests take it as known, "

@@ -1,12 +1,13 @@
 """Profile-likelihood intervals for life-table functions.
 
 The interval of a function is its range over the parameters whose deviance lies within a critical
-value of the least. This module finds the parameters at which the ends are reached.
+value of the least. The ends are found by pushing each function as far as that region lets it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import chdtri, stdtrit
@@ -15,16 +16,25 @@ from agingrate.arrays import Floats, Indices
 from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import Quadratic, minimise
 from agingrate.fitting.shared import SharedFit
+from agingrate.relational.life_table import (
+    END_OF_LIFE,
+    QUANTITIES,
+    Quantity,
+    life_table,
+    table_ages,
+)
 from agingrate.relational.regression import RelationFit, RelationModel, design
 
-Quantity: TypeAlias = Literal["qx", "survival", "ex"]
 # A quantity, and the place of its age among the ages of the life table.
 Target: TypeAlias = tuple[Quantity, int]
 
 CONFIDENCE = 0.95
 # A logarithmic barrier keeps the search inside the region. It stops short of the edge by about
 # its weight, in standard errors.
-_BARRIERS = (0.3, 0.03, 0.003)
+_BARRIERS = np.array([0.3, 0.03, 0.003])
+_RESTARTS = 3
+# The parameters that make one age extreme do so, all but exactly, for the ages next to it.
+_SEARCH_EVERY = 3
 _LEAST_HAZARD = 1e-9
 
 
@@ -34,71 +44,99 @@ def critical_deviance(dispersion: float = 1.0, df: float = np.inf) -> float:
     return float(dispersion * stdtrit(df, (1 + CONFIDENCE) / 2) ** 2)
 
 
-def extremes(
-    fit: RelationFit, ages: Floats, targets: Sequence[Target], critical: float
-) -> list[Floats]:
-    """For each group, a (difference, point) array of theta at which the targets are extreme."""
+def limits(
+    fit: RelationFit, first: float, critical: float, targets: Sequence[Target] | None = None
+) -> Mapping[Quantity, tuple[Floats, Floats]]:
+    """The lower and upper limits, as (age, group) arrays. With `targets`, only those are right."""
+    quantity, place = (np.tile(each, 2) for each in zip(*targets or _all(first), strict=True))
+    sign = np.repeat([1.0, -1.0], len(place) // 2)
     points = [fit.theta[:, [group]] for group in range(fit.experience.count)]
     for groups, part in fit.parts:
-        for place, group in enumerate(groups):
-            search = _Search.of(part, fit.model.take(groups), place, ages, targets, critical)
+        model, matrix = fit.model.take(groups), design(part)
+        for number, group in enumerate(groups):
+            search = _Search(part, model, matrix, number, first, quantity, place, sign, critical)
             points[group] = np.column_stack([points[group], search.run()])
-    return points
+    tables = [life_table(fit.model.laws(each), first) for each in points]
+    return {
+        name: (
+            np.column_stack([table[name].min(axis=1) for table in tables]),
+            np.column_stack([table[name].max(axis=1) for table in tables]),
+        )
+        for name in QUANTITIES
+    }
+
+
+def _all(first: float) -> list[Target]:
+    count = len(table_ages(first))
+    places = sorted({*range(0, count, _SEARCH_EVERY), min(1, count - 1), count - 1})
+    return [(name, place) for name in QUANTITIES for place in places if place or name != "survival"]
 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """Every target of one group, pushed up and down at once: a problem per column."""
+    """Every target of one group, pushed down (`sign` 1) and up at once: a problem per column."""
 
     part: SharedFit
     model: RelationModel
     design: Floats
     group: int
-    ages: Floats
+    first: float
     quantity: np.ndarray
     place: Indices
     sign: Floats
     critical: float
 
-    @classmethod
-    def of(
-        cls,
-        part: SharedFit,
-        model: RelationModel,
-        group: int,
-        ages: Floats,
-        targets: Sequence[Target],
-        critical: float,
-    ) -> "_Search":
-        quantity, place = (np.tile(each, 2) for each in zip(*targets, strict=True))
-        sign = np.repeat([1.0, -1.0], len(targets))
-        return cls(part, model, design(part), group, ages, quantity, place, sign, critical)
-
     def run(self) -> Floats:
-        columns = np.arange(len(self.sign))
-        point = np.repeat(self.part.optimum.theta, len(columns), axis=1)
-        centre = self._loss(point[:, :1])
-        ceiling = centre.loss[0] + self.critical / 2
+        """The group's theta at the end of each search, as a (difference, search) array."""
+        everything = np.arange(len(self.sign))
+        points = np.repeat(self.part.optimum.theta, len(everything), axis=1)
+        centre = self._loss(points[:, :1])
         with np.errstate(all="ignore"):
-            scale = self._spread(centre.information[:, :, 0], self._target(point, columns)[1])
+            scale = self._spread(centre.information[:, :, 0], self._target(points, everything)[1])
+        push = partial(self._push, ceiling=centre.loss[0] + self.critical / 2, scale=scale)
+        points = push(points, everything, _BARRIERS)
+        # A thin group's region has arms. A search that took the wrong one starts again from the
+        # end of another that did better for its target.
+        for _ in range(_RESTARTS):
+            reached = self._reached(points)
+            beaten = np.flatnonzero(reached.min(axis=1) < np.diag(reached) - _BARRIERS[1] * scale)
+            if not beaten.size:
+                break
+            best = points[:, reached.argmin(axis=1)[beaten]]
+            points[:, beaten] = push(best, beaten, _BARRIERS[1:])
+        return np.asarray(self.design[:, self.group] @ points)
+
+    def _push(
+        self, points: Floats, columns: Indices, barriers: Floats, ceiling: float, scale: Floats
+    ) -> Floats:
+        def objective(trial: Floats, which: Indices, weight: float) -> Quadratic:
+            loss, gradient, information = self._loss(trial)
+            value, slope = self._target(trial, which)
+            slack, push = ceiling - loss, self.sign[which] / scale[which]
+            inward = gradient / slack
+            return Quadratic(
+                push * value - weight * np.log(slack),
+                push * slope + weight * inward,
+                weight * (information / slack + inward * inward[:, None]),
+            )
+
         lower, upper = self.model.limits()
-        limits = lower[self.part.ties.row], upper[self.part.ties.row]
-        for weight in _BARRIERS:
+        box = lower[self.part.ties.row], upper[self.part.ties.row]
+        noise = np.full(len(columns), 1e-9)
+        for weight in barriers:
+            barred = partial(objective, weight=weight)
+            points = minimise(barred, points, columns, box, noise, weight / 30).theta
+        return points
 
-            def objective(trial: Floats, which: Indices, weight: float = weight) -> Quadratic:
-                loss, gradient, information = self._loss(trial)
-                value, slope = self._target(trial, which)
-                slack, push = ceiling - loss, self.sign[which] / scale[which]
-                inward = gradient / slack
-                return Quadratic(
-                    push * value - weight * np.log(slack),
-                    push * slope + weight * inward,
-                    weight * (information / slack + inward * inward[:, None]),
-                )
-
-            noise = np.full(len(columns), 1e-9)
-            point = minimise(objective, point, columns, limits, noise, weight / 30).theta
-        return np.asarray(self.design[:, self.group] @ point)
+    def _reached(self, points: Floats) -> Floats:
+        """What each search (row) minimises, at the end of each search (column)."""
+        laws = self.model.laws(self.design[:, self.group] @ points)
+        table = life_table(laws, self.first)
+        with np.errstate(divide="ignore"):
+            rising = {"qx": -np.log1p(-table["qx"]), "survival": -np.log(table["survival"])}
+        rising["ex"] = table["ex"]
+        values = np.array([rising[q][x] for q, x in zip(self.quantity, self.place, strict=True)])
+        return np.asarray(self.sign[:, None] * np.log(values + _LEAST_HAZARD))
 
     def _spread(self, information: Floats, slope: Floats) -> Floats:
         """About a standard error of each target, so that one barrier suits them all."""
@@ -126,13 +164,13 @@ class _Search:
 
     def _target(self, coefficients: Floats, which: Indices) -> tuple[Floats, Floats]:
         """The logarithm of something that rises or falls with each target, and its gradient."""
-        own = self.design[:, self.group]
-        total, jacobian = self.model.cumulative_and_jacobian(self.ages, own @ coefficients)
+        own, ages = self.design[:, self.group], np.arange(np.floor(self.first), END_OF_LIFE + 1.0)
+        total, jacobian = self.model.cumulative_and_jacobian(ages, own @ coefficients)
         quantity, place, column = self.quantity[which], self.place[which], np.arange(len(which))
         begin = np.where(quantity == "survival", 0, place)
         end = np.where(quantity == "survival", place, place + 1)
         total, jacobian = total - total[begin, column], jacobian - jacobian[:, None, begin, column]
-        alive = np.exp(-np.where(np.arange(len(self.ages))[:, None] > place, total, np.inf))
+        alive = np.exp(-np.where(np.arange(len(ages))[:, None] > place, total, np.inf))
         years = quantity == "ex"
         value = np.where(years, alive.sum(axis=0) + 0.5, total[end, column] + _LEAST_HAZARD)
         slope = np.where(years, -np.einsum("as,pas->ps", alive, jacobian), jacobian[:, end, column])

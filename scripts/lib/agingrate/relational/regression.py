@@ -103,7 +103,7 @@ class RelationFit:
     @cached_property
     def estimated(self) -> Flags:
         """The groups whose parameters the data determine. An own level takes a death."""
-        found = np.abs(self.theta[0]) < LEVEL_LIMIT
+        found: Flags = np.abs(self.theta[0]) < LEVEL_LIMIT
         if self.ties["theta0"] == "own":
             found &= self.experience.deaths.sum(axis=0) > 0
         for groups, part in self.parts:

@@ -14,7 +14,7 @@ DIFFERENCES = ("theta0", "theta2", "theta3", "beta")
 
 @dataclass(frozen=True)
 class Relation:
-    """theta0 sets the level, theta2 adult against young mortality, theta3 old age, beta the hump."""
+    """theta0 sets the level, theta2 the rise in adult life, theta3 old age, beta the hump."""
 
     theta0: Tie = "fixed"
     theta2: Tie = "fixed"

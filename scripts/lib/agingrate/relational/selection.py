@@ -50,7 +50,7 @@ class Selection:
         return lr, df, p, p if factor == 1 else float(fdtrc(df, factor_df, lr / df / factor))
 
     def smallest_passing(self, adjusted: bool = True) -> str:
-        """The smallest model that is not rejected; of equally small ones, the one that fits best."""
+        """The smallest model that is not rejected; of equally small ones, the best fit."""
         p_values = {name: self.test(name)[3 if adjusted else 2] for name in self.fits}
         passing = [name for name, p in p_values.items() if not p < SIGNIFICANCE]
 

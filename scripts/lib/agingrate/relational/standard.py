@@ -84,7 +84,7 @@ def fit_standard(
     rows, when = in_years(all_cause_rows(counts, sex), year)
     schedule = {(sex, when): closed_ages(rows, age_max)}
     usual: list[LawName] = ["eight_parameter", "five_parameter"]
-    notes = []
+    notes: list[str] = []
     for name in [law] if law else usual[sex == "female" :]:
         fit, curve = law_tables(schedule, name, method)
         if fit["a0"].notna().all():

@@ -108,7 +108,7 @@ def _life_table(results: Results) -> Section:
     rows = with_sex_labels(some[[*_GROUP, "age"]])
     formats = {"qx": ".5f", "survival": ".3f", "ex": ".1f"}
     for name, digits in formats.items():
-        rows = rows.assign(**{name: some[name], f"{name}_interval": _interval(some, name, digits)})
+        rows[name], rows[f"{name}_interval"] = some[name], _interval(some, name, digits)
     table = Table(
         "life_table_extract",
         "Every tenth age, with 95% intervals. life_table.csv has all ages.",

@@ -120,7 +120,7 @@ def _insured(results: Results) -> Section:
 
 def _printed_maximum(results: Results) -> Section:
     models = _models(results)
-    largest, level = models.loc["W1"], models.loc["W4"]
+    largest, level = (models.to_dict("index")[name] for name in ("W1", "W4"))
     women, men = models.index[models["chosen"]]
     gap = largest["printed"] - largest["minus_2_log_l"]
     as_printed = level["printed"] - largest["printed"]
