@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 
 from agingrate.counts import as_counts
-from agingrate.readers.rdata_files import r_objects
+from agingrate.readers.combining.joining import joined
+from agingrate.readers.log import Log
+from agingrate.readers.opening.r_data import r_objects
+from agingrate.readers.options import Options
 from agingrate.readers.reading import Reading
-from agingrate.readers.source import _hmd, read_source
+from agingrate.readers.source import read_parts, read_source
 
 __all__ = ["japan_causes", "medflies", "read_source", "triangles_at_risk", "us_lung_cancer"]
 
 _USA = "2450"
+_JAPANESE_REVISIONS = {1958: "ICD-7", 1968: "ICD-8", 1979: "ICD-9", 1995: "ICD-10"}
 
 
 def triangles_at_risk(deaths: Path, exposures: Path, population: Path) -> Reading:
     """Lexis triangles, with the population on 1 January at risk in each upper one."""
     reading = read_source(deaths=deaths, exposures=exposures)
-    alive = _hmd(population, "at_risk")
-    alive = alive[alive["age_span"].notna()].assign(cohort=alive["year"] - alive["age"] - 1)
+    alive = read_parts(Options.of(population=population), Log())["population"].table
+    alive = alive[alive["age_span"] == 1].astype({"sex": "str"})
+    alive = alive.assign(cohort=alive["year"] - alive["age"] - 1, at_risk=alive["value"])
     keys = ["sex", "year", "age", "cohort"]
     counts = reading.counts.drop(columns="at_risk").merge(alive[[*keys, "at_risk"]], "left", keys)
     return replace(reading, counts=as_counts(counts))
@@ -53,9 +58,11 @@ def us_lung_cancer(path: Path) -> Reading:
 
 def japan_causes(path: Path, exposure: dict[str, Any]) -> Reading:
     """The panel's deaths with the HMD's exposure: its own rates mix age groups at 90 and over."""
-    hmd = read_source(**exposure).counts
-    hmd = hmd.assign(age=np.minimum(hmd["age"] // 5 * 5, 100))
-    years = hmd.groupby(["sex", "year", "age"], as_index=False)["exposure"].sum()
-    panel = pd.read_csv(path).rename(columns={"disease_id": "cause", "age_low": "age"})
-    table = panel.replace({"cause": {"total": "all"}}).merge(years)
-    return Reading(as_counts(table.assign(age_span=np.where(table["age"] < 100, 5.0, np.nan))))
+    columns = {"cause": "disease_id", "age": "age_low"}
+    options, log = Options.of(deaths=path, columns=columns, last_age_open=True), Log()
+    deaths = read_parts(options, log)["deaths"]
+    hmd = read_parts(Options.of(**exposure), log)["exposure"]
+    table = joined({"deaths": deaths, "exposure": hmd}, options, log)
+    table = table[table["year"] <= hmd.table["year"].max()].replace({"age_span": {np.inf: np.nan}})
+    notes = ("Deaths are those of the Vital Statistics of Japan, and exposure is the HMD's.",)
+    return Reading(as_counts(table), notes, releases=log.releases, revisions=_JAPANESE_REVISIONS)

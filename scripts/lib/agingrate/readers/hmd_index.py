@@ -51,10 +51,18 @@ def index(hmd: Path) -> dict[str, Files]:
         inside = PurePosixPath(name)
         if match := _NAME.fullmatch(inside.name):
             folders = [part for part in inside.parent.parts if part.upper() != "STATS"]
-            outside = hmd.absolute().parent.name if hmd.name.upper() == "STATS" else hmd.stem
-            code = match["code"] or (folders[-1] if folders else outside or hmd.absolute().name)
+            code = match["code"] or (folders[-1] if folders else _own_name(hmd))
             countries.setdefault(code, {}).setdefault(match["kind"].lower(), hmd / name)
+    coded = {match["code"] for name in names if (match := _NAME.fullmatch(name))}
+    if len(countries) == len(coded) == 2 and None in coded:  # only some names carry the code
+        uncoded = countries.pop(_own_name(hmd))
+        return {code: uncoded | files for code, files in countries.items()}
     return dict(sorted(countries.items()))
+
+
+def _own_name(hmd: Path) -> str:
+    place = hmd.resolve()
+    return place.parent.name if place.name.upper() == "STATS" else place.stem
 
 
 def first_present(files: Files, file_sets: Sequence[FileSet]) -> Files | None:

@@ -12,6 +12,7 @@ MAX_CELLS = 200_000_000
 MAX_SHEET_CELLS = 20_000_000
 MAX_COUNTS = 10_000_000
 MAX_COLUMNS = 5_000
+MAX_LINES = 10_000_000
 
 
 def refuse_over(limit: int, amount: int, name: str, what: str) -> None:

@@ -1,0 +1,12 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agingrate.jobs.running import job
+from agingrate.readers.pinned import PINNED, download
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake.log):
+    target = Path(snakemake.output[0])
+    download(PINNED[target.name], target.parent)

@@ -1,0 +1,239 @@
+"""From the cells of all files to one table of deaths and exposure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from agingrate.counts import ALL_CAUSES, layout
+from agingrate.readers import limits
+from agingrate.readers.cells import CELL, SERIES, Cells, described, stacked
+from agingrate.readers.combining import exposure as exposures
+from agingrate.readers.combining.aligning import side_by_side
+from agingrate.readers.combining.overlaps import without_overlaps
+from agingrate.readers.combining.plausibility import refuse_different_places, refuse_impossible
+from agingrate.readers.combining.widths import with_widths
+from agingrate.readers.log import Log, runs, some
+from agingrate.readers.options import Options
+
+_BEFORE = "population before a change of borders"
+_LAYOUTS = {
+    "period": "by calendar year",
+    "lexis": "by calendar year",
+    "cohort": "by year of birth",
+    "undated": "without years",
+}
+
+
+def tidied(found: Sequence[Cells], options: Options, log: Log) -> dict[str, Cells]:
+    """The cells of each quantity, with known widths and no overlaps."""
+    refuse_different_places(list(found))
+    pieces = [piece for cells in found for piece in _by_day(_with_sound_cohorts(cells, log))]
+    quantities = list(dict.fromkeys(cells.quantity for cells in pieces))
+    parts = [_stacked([cells for cells in pieces if cells.quantity == name]) for name in quantities]
+    followed = (
+        not {"exposure", "population"} & set(quantities) and layout(parts[0].table) == "undated"
+    )
+    parts = with_widths(parts, options.last_age_open, followed, log)
+    return {cells.quantity: without_overlaps(cells, log) for cells in parts}
+
+
+def joined(parts: dict[str, Cells], options: Options, log: Log) -> pd.DataFrame:
+    """A row per cell with `deaths`, `exposure` and `at_risk`, and the line of its deaths."""
+    deaths = parts.get("deaths") or parts.get("rate")
+    if deaths is None:
+        problem = f"it has {' and '.join(parts)} but no deaths"
+        cure = "Name the column, as in columns: {deaths: ...}, or give deaths as a file."
+        raise next(iter(parts.values())).error(problem, cure)
+    exposure = _exposure(parts, deaths, options, log)
+    beside = [parts[name] for name in ("at_risk", "censored") if name in parts]
+    beside = [cells for cells in beside if cells.table["value"].notna().any()]
+    if exposure is None:
+        _require_cohort(deaths, parts, log.age_unit or options.age_unit, log)
+        table = exposures.from_survivors(side_by_side([deaths, *beside], log), deaths, log)
+    else:
+        deaths, exposure = _comparable(deaths, exposure, log)
+        table = side_by_side([deaths, _for_each_cause(exposure, deaths), *beside], log)
+        if deaths.quantity == "rate":
+            table["deaths"] = (table["rate"] * table["exposure"]).mask(table["exposure"] == 0, 0)
+            log.note("Deaths are the rates times the exposure.")
+        table = _where_deaths_are_listed(table, deaths, exposure, log)
+    return table.reindex(columns=[*CELL, "deaths", "exposure", "at_risk", "line", "file"])
+
+
+def checked(table: pd.DataFrame, parts: dict[str, Cells], human: bool) -> None:
+    deaths = parts.get("deaths") or parts["rate"]
+    exposure = parts.get("exposure") or parts.get("population") or deaths
+    if not (table["deaths"].notna() & (table["exposure"] > 0)).any():
+        problem = f"no cell has both deaths and exposure: it has {extent(deaths)}"
+        if exposure.name != deaths.name:
+            problem += f", and {exposure.name} has {extent(exposure)}"
+        raise deaths.error(problem, "Give data for the same sexes, years and ages.")
+    refuse_impossible(table, deaths, exposure, human)
+
+
+def extent(cells: Cells) -> str:
+    table = cells.table[cells.table["value"].notna()]
+    if table.empty:
+        return "no numbers"
+    years = table["year"].fillna(table["cohort"]).dropna().unique()
+    sexes, ages = ", ".join(sorted(set(table["sex"]))), table["age"]
+    text = f"{sexes}, ages {ages.min():g}-{ages.max():g}"
+    return f"{text}, years {runs(years, table['year_span'].max())}" if len(years) else text
+
+
+def _stacked(pieces: list[Cells]) -> Cells:
+    if len(pieces) == 1:
+        return pieces[0]
+    for cells in pieces:
+        _require_same_layout(pieces[0], cells)
+    table = stacked([cells.table.assign(file=number) for number, cells in enumerate(pieces)])
+    facts = {k: v for k, v in pieces[0].facts.items() if all(c.facts.get(k) == v for c in pieces)}
+    return Cells(pieces[0].quantity, table, tuple(cells.origins[0] for cells in pieces), facts)
+
+
+def _by_day(cells: Cells) -> list[Cells]:
+    """Years that are dates say when a population was counted."""
+    if "day" not in cells.table:
+        return [cells]
+    days, table = cells.table["day"], cells.table.drop(columns="day")
+    before = (days == "before").to_numpy()
+    if cells.quantity != "population":
+        if before.any():
+            problem = "a year split by a change of borders belongs in a file of population"
+            raise cells.error(problem, "Give the file as population.", before)
+        return [cells.with_table(table)]
+    named = set(days.unique()) - {"", "before"}
+    facts = cells.facts | ({"population_date": named.pop()} if len(named) == 1 else {})
+    parts = [replace(cells.with_table(table[~before]), facts=facts)]
+    return parts + [replace(cells.with_table(table[before]), quantity=_BEFORE)] * bool(before.any())
+
+
+def _with_sound_cohorts(cells: Cells, log: Log) -> Cells:
+    """Years with cohorts are Lexis triangles, unless the cohort only restates year minus age."""
+    table = cells.table
+    if layout(table) != "lexis":
+        return cells
+    lag = table["year"] - table["age"] - table["cohort"]
+    if not table.duplicated([*SERIES, "year", "age"]).any():
+        log.note(f"{cells.name}: each year and age has one cohort, so they are read as periods.")
+        return cells.with_table(table.assign(cohort=np.nan))
+    is_open = np.isinf(table["age_span"])
+    faulty = (~lag.isin((0, 1)) | (table["year_span"] != 1) | (table["age_span"] > 1)) & ~is_open
+    if faulty.any():
+        problem = f"{described(table[faulty].iloc[0])} is not a Lexis triangle"
+        cure = "The cohort must be year - age or year - age - 1, for single years and ages."
+        raise cells.error(problem, cure, faulty.to_numpy())
+    return cells.with_table(
+        table.assign(age_span=table["age_span"].mask(lag.notna() & ~is_open, 1.0))
+    )
+
+
+def _exposure(parts: dict[str, Cells], deaths: Cells, options: Options, log: Log) -> Cells | None:
+    exposure = parts.get("exposure")
+    if exposure is None and "population" in parts:
+        exposure = exposures.from_population(
+            parts["population"], parts.get(_BEFORE), deaths, options, log
+        )
+    if exposure is None:
+        return None
+    if options.exposure_age == "end_of_year":
+        return exposures.to_completed_ages(exposure, log)
+    by_birth = ["by_year_of_birth" in cells.facts for cells in (deaths, exposure)]
+    if by_birth == [False, True] and options.exposure_age is None:
+        log.warn(
+            f"{exposure.name} is by year of birth, so its people are half a year younger than "
+            "their age says. If the deaths are by age at death, the rates at old ages are too "
+            "low: set exposure_age to end_of_year, or to completed if the two agree."
+        )
+    elif by_birth[0]:
+        log.warn(f"{deaths.name} is by age at the end of the year, half a year above age at death.")
+    return exposure
+
+
+def _require_cohort(deaths: Cells, parts: dict[str, Cells], age_unit: str, log: Log) -> None:
+    """Deaths alone give rates only for a cohort that is followed to its end."""
+    if deaths.quantity == "rate":
+        problem = "it has rates but no exposure, without which their errors are unknown"
+        raise deaths.error(problem, "Give exposures too.")
+    if "at_risk" in parts and parts["at_risk"].table["value"].notna().any():
+        return
+    kind = layout(deaths.table)
+    if kind != "undated" and not (kind == "cohort" and "censored" in parts):
+        cure = "Give exposures or population, or name the column, as in columns: {exposure: ...}."
+        raise deaths.error("it has deaths but no exposure", cure)
+    if age_unit == "years" and "censored" not in parts:
+        log.warn(
+            f"{deaths.name} has deaths alone. The rates hold only if these are all the deaths of "
+            "one cohort; for the deaths of a calendar year, give exposures."
+        )
+
+
+def _require_same_layout(first: Cells, second: Cells) -> None:
+    kinds = [_LAYOUTS[layout(cells.table)] for cells in (first, second)]
+    if kinds[0] != kinds[1]:
+        problem = f"it is {kinds[1]}, but {first.name} is {kinds[0]}"
+        raise second.error(problem, "Give files of the same kind; set year for a file without one.")
+
+
+def _comparable(deaths: Cells, exposure: Cells, log: Log) -> tuple[Cells, Cells]:
+    _require_same_layout(deaths, exposure)
+    if layout(deaths.table) == layout(exposure.table):
+        return deaths, exposure
+    log.note("Only one file has Lexis triangles, so they are added up to years and ages.")
+    return _in_squares(deaths), _in_squares(exposure)
+
+
+def _in_squares(cells: Cells) -> Cells:
+    if layout(cells.table) != "lexis":
+        return cells
+    groups = cells.table.assign(cohort=np.nan).groupby(CELL, dropna=False, observed=True)
+    table = groups[["line", "file"]].first().assign(value=groups["value"].sum(skipna=False))
+    whole = (groups.size() == 2) | np.isinf(table.index.get_level_values("age_span"))
+    return cells.with_table(table.assign(value=table["value"].where(whole)).reset_index())
+
+
+def _for_each_cause(exposure: Cells, deaths: Cells) -> Cells:
+    """Exposure that is given once holds for every cause."""
+    table, causes = exposure.table, list(deaths.table["cause"].unique())
+    given = table["cause"][table["value"].notna()].unique()
+    if list(given) != [ALL_CAUSES] or causes == [ALL_CAUSES]:
+        return exposure
+    table = table[table["cause"] == ALL_CAUSES]
+    if table["year"].notna().any():  # a long series would be copied for nothing
+        years = deaths.table["year"]
+        last = (years + deaths.table["year_span"]).max()
+        table = table[(table["year"] + table["year_span"] > years.min()) & (table["year"] < last)]
+    limits.refuse_over(limits.MAX_COUNTS, len(table) * len(causes), deaths.name, "counts")
+    copies = table.take(np.tile(np.arange(len(table)), len(causes)))
+    codes = np.repeat(np.arange(len(causes)), len(table))
+    return exposure.with_table(
+        copies.assign(cause=pd.Categorical.from_codes(codes, pd.Index(causes)))
+    )
+
+
+def _where_deaths_are_listed(
+    table: pd.DataFrame, deaths: Cells, exposure: Cells, log: Log
+) -> pd.DataFrame:
+    """Leave out the sexes, years and ages that only the exposure has. Gaps among deaths stay."""
+    time = "year" if table["year"].notna().any() else "cohort"
+    for name in ("sex", time, "age"):
+        listed = table[name][table["listed"]]
+        if name == "age":
+            beyond = ~table[name].between(listed.min(), listed.max())
+        else:
+            beyond = ~table[name].isin(listed.unique())
+        if beyond.any():
+            labels = table[name][beyond].unique()
+            which = some(labels) if name == "sex" else runs(labels, 5 if name == "age" else 1)
+            log.note(f"{exposure.name}: left out {name} {which}, for which no deaths are given.")
+            table = table[~beyond]
+    schedules = [table[name] for name in (*SERIES, time)]
+    table = table[table["listed"].groupby(schedules, dropna=False, observed=True).transform("any")]
+    if absent := int((~table["listed"] & (table["exposure"] > 0)).sum()):
+        log.warn(
+            f"{deaths.name} has no row for {absent:,} cells that have exposure. They are read as "
+            "unknown; if they had no deaths, add rows with 0, or the rates are too high."
+        )
+    return table

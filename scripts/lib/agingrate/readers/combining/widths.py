@@ -1,0 +1,116 @@
+"""The widths of age groups that are given by their first age alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats, Indices
+from agingrate.readers.cells import SCHEDULE, WIDTH_UNKNOWN, Cells
+from agingrate.readers.log import Log
+
+_PRECISION = 1e6
+_OLD = 80
+
+
+def with_widths(
+    parts: Sequence[Cells], last_age_open: bool | None, followed: bool, log: Log
+) -> list[Cells]:
+    """`followed` says that the counts are deaths of one cohort, in which no age is skipped."""
+    parts = [_with_rest_placed(cells) for cells in parts]
+    open_ages = {age for cells in parts for age in _open_ages(cells, followed)}
+    return [_with_widths(cells, last_age_open, open_ages, followed, log) for cells in parts]
+
+
+def _with_rest_placed(cells: Cells) -> Cells:
+    """Eurostat's open group starts after the highest age that has a number."""
+    table = cells.table
+    is_rest = np.isinf(table["age"])
+    if not is_rest.any():
+        return cells
+    known = ~is_rest & table["value"].notna() & np.isfinite(table["age_span"])
+    ends = (table["age"] + table["age_span"].abs()).where(known)
+    last = ends.groupby([table[name] for name in SCHEDULE], dropna=False).transform("max")
+    table = table.assign(age=table["age"].mask(is_rest, last))
+    return cells.with_table(table[table["age"].notna()])
+
+
+def _open_ages(cells: Cells, followed: bool) -> list[float]:
+    """Ages labelled as open, and a last one that holds far more people than the one before."""
+    table = cells.table
+    ages = list(table["age"][np.isinf(table["age_span"])].unique())
+    if cells.quantity in ("exposure", "population") and not followed:
+        top = table.groupby("age")["value"].sum().tail(3)
+        if len(top) == 3 and top.index[-1] >= _OLD:
+            before, previous, last = top
+            if previous < before and last > 1.1 * previous + 3 * np.sqrt(previous) + 10:
+                ages.append(top.index[-1])
+    return ages
+
+
+def _with_widths(
+    cells: Cells, last_age_open: bool | None, open_ages: set[float], followed: bool, log: Log
+) -> Cells:
+    table = cells.table
+    bare = (table["age_span"] == WIDTH_UNKNOWN).to_numpy()
+    if not bare.any():
+        return cells
+    ages, spans = table["age"].to_numpy(), table["age_span"].to_numpy(copy=True)
+    everywhere = np.unique(ages)
+    for rows, starts in _groupings(table, everywhere):
+        widths = np.full(len(starts), _common_step(starts)) if followed else _widths(starts)
+        rows = rows[bare[rows]]
+        if (ages[rows] == starts[-1]).any():
+            grouped = widths[-1] > 1 and not followed and starts[-1] >= _OLD
+            is_open = (
+                (starts[-1] in open_ages or grouped) if last_age_open is None else last_age_open
+            )
+            if is_open and last_age_open is None:
+                log.note(
+                    f"The highest age, {starts[-1]:g}, is read as {starts[-1]:g}+, and so is not "
+                    "analysed. Set last_age_open: false if the group is closed."
+                )
+            widths[-1] = np.inf if is_open else widths[-1]
+        spans[rows] = widths[np.searchsorted(starts, ages[rows])]
+    closed = sorted(set(np.unique(spans[bare])) - {np.inf})
+    if closed not in ([], [1]):
+        listed = ", ".join(f"{width:g}" for width in closed)
+        log.note(f"{cells.name}: each age is read as the start of a group, of width {listed}.")
+    return cells.with_table(table.assign(age_span=spans))
+
+
+def _groupings(table: pd.DataFrame, everywhere: Floats) -> list[tuple[Indices, Floats]]:
+    """Rows, with the first ages of their groups. Some years may have wider groups than others."""
+    years = table.groupby("year", dropna=False).indices.values()
+    ages = table["age"].to_numpy()
+    found: dict[bytes, tuple[list[Indices], Floats]] = {}
+    for rows in years:
+        own = np.unique(ages[rows])
+        is_grouped = len(own) > 3 and (own[own >= 5] % 5 == 0).all() and own[-1] >= 20
+        is_wider = is_grouped and np.median(np.diff(own)) > np.median(np.diff(everywhere))
+        starts = own if is_wider or (is_grouped and own[-1] >= _OLD) else everywhere
+        if starts is own and not is_wider:  # the same groups, with another last one
+            starts = everywhere[everywhere <= own[-1]]
+        found.setdefault(starts.tobytes(), ([], starts))[0].append(np.asarray(rows))
+    return [(np.concatenate(rows), starts) for rows, starts in found.values()]
+
+
+def _common_step(starts: Floats) -> float:
+    steps = np.rint(np.diff(starts) * _PRECISION).astype(np.int64)
+    return float(np.gcd.reduce(steps) / _PRECISION) if len(steps) else 1.0
+
+
+def _widths(starts: Floats) -> Floats:
+    """A last run of multiples of five are groups, as in 0, 1, 5, 10. Other ages share one width."""
+    odd = np.flatnonzero(starts % 5 != 0)
+    run = int(odd[-1]) + 1 if len(odd) else 0
+    if len(starts) - run < (2 if (starts[:run] < 5).all() else 3):
+        return np.full(len(starts), _common_step(starts))
+    steps = np.diff(starts[run:])
+    # One step that is wider than those beside it skips a group.
+    beside = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
+    steps = np.minimum(steps, beside) if len(steps) > 1 else steps
+    head = np.full(run, _common_step(starts[: run + 1]))
+    if run and starts[run - 1] == 1 and starts[run] == 5:
+        head[-1] = 4
+    return np.concatenate([head, steps, steps[-1:]])

@@ -1,0 +1,1 @@
+"""What is special to the files of one database."""

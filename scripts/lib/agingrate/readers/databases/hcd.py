@@ -1,0 +1,52 @@
+"""The Human Cause-of-Death Database: ordinary wide tables, once its codes are known."""
+
+from dataclasses import replace
+
+from agingrate.readers.log import Log
+from agingrate.readers.opening.grid import labels_of
+from agingrate.readers.options import Options
+from agingrate.readers.tables.finding import Table
+
+_SEXES = {"1": "male", "2": "female", "3": "total"}
+_ALL_CAUSES = dict.fromkeys(("0", "S000", "I000", "L000"), "all")
+_SHORT_LIST = (
+    "infections",
+    "cancer",
+    "blood",
+    "endocrine_metabolic",
+    "mental",
+    "nervous",
+    "heart",
+    "cerebrovascular",
+    "other_circulatory",
+    "acute_respiratory",
+    "other_respiratory",
+    "digestive",
+    "skin_musculoskeletal",
+    "genitourinary_pregnancy",
+    "perinatal_congenital",
+    "external",
+)
+
+
+def is_hcd(table: Table) -> bool:
+    return all(table.columns_named(name) for name in ("country", "year", "sex", "agf"))
+
+
+def with_codes(table: Table, options: Options, log: Log) -> Options:
+    """The options with the database's codes, under those that the config gives."""
+    log.database = "HCD"
+    causes = dict(_ALL_CAUSES)
+    lists = [labels_of(table.body[column]) for column in table.columns_named("list")]
+    numbers = {label for c in table.columns_named("cause") for label in labels_of(table.body[c])}
+    if lists == [["short"]] and numbers <= set(map(str, range(len(_SHORT_LIST) + 1))):
+        causes |= {str(number): name for number, name in enumerate(_SHORT_LIST, start=1)}
+    codes = {"sex": _SEXES, "cause": causes}
+    values = {name: {**known, **options.values.get(name, {})} for name, known in codes.items()}
+    return replace(options, values={**options.values, **values})
+
+
+def refuse_rates(table: Table) -> None:
+    if table.columns_named("m0"):
+        problem = "it holds the database's rates, which are rounded"
+        raise table.origin.error(problem, "Use its file of deaths (_d_).", table.header_line)

@@ -1,0 +1,89 @@
+"""From one file to the cells of its quantities: open it, find its tables, and read each."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from agingrate.errors import InputError
+from agingrate.readers.archives import read_bytes
+from agingrate.readers.cells import Cells
+from agingrate.readers.databases import hcd, hmd, who
+from agingrate.readers.labels.headers import quantities_named_in
+from agingrate.readers.log import Log, some
+from agingrate.readers.opening.grid import Grid, Origin
+from agingrate.readers.opening.r_data import is_r_data, r_grids, r_objects
+from agingrate.readers.opening.text import text_grid
+from agingrate.readers.opening.workbook import sheet_grids
+from agingrate.readers.options import Options
+from agingrate.readers.tables.columns import name_columns
+from agingrate.readers.tables.finding import Table, find_table
+from agingrate.readers.tables.meaning import TAKEN
+from agingrate.readers.tables.reshaping import read_table
+
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def read_file(
+    path: Path, key: str, options: Options, log: Log, groups: bool = False
+) -> list[Cells]:
+    """The quantities that are needed of a file given under `key`."""
+    content, sheets = read_bytes(path), options.sheet.get(key, ())
+    if content.startswith(_OLD_OFFICE):
+        problem = "it is an old .xls workbook, or has a password"
+        raise InputError(path, problem, "Save it as xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        grids = sheet_grids(content, path, sheets)
+    elif is_r_data(content):
+        objects = r_objects(path, content)
+        if "HMDdata" in objects:
+            found = hmd.read_hmd_data(objects["HMDdata"], path, options.country, log)
+            return [cells for cells in found if cells.quantity in TAKEN[key]]
+        grids = r_grids(objects, path, sheets)
+    else:
+        grids = [text_grid(content, Origin(path), options.encoding)]
+    del content
+    if len(grids) > 1 and not sheets:
+        grids = _chosen_sheets(grids, key, options, log)
+    tables = (find_table(grid, list(options.columns.values())) for grid in grids)
+    return [cells for table in tables for cells in _read(table, key, options, log, groups)]
+
+
+def _read(table: Table, key: str, options: Options, log: Log, groups: bool) -> list[Cells]:
+    if who.is_who(table):
+        return who.read_who(table, key, options, log)
+    if hcd.is_hcd(table):
+        hcd.refuse_rates(table)
+        return read_table(table, key, hcd.with_codes(table, options, log), log, groups)
+    if hmd.is_hmd(table):
+        hmd.refuse_life_table(table)
+        found = read_table(hmd.titled(table), key, options, log, groups)
+        return [hmd.completed(cells, table, log) for cells in found]
+    return read_table(table, key, options, log, groups)
+
+
+def _chosen_sheets(grids: list[Grid], key: str, options: Options, log: Log) -> list[Grid]:
+    """The one sheet that holds a table, or one for each quantity if their names say which."""
+    tables = [grid for grid in grids if _holds_table(grid, options)]
+    named = [
+        (grid, quantities_named_in(grid.origin.sheet or "") & set(TAKEN[key])) for grid in tables
+    ]
+    quantities = [quantity for _, each in named for quantity in each]
+    enough = len(quantities) > (1 if key == "table" else 0)
+    if len(tables) > 1 and enough and len(quantities) == len(set(quantities)):
+        tables = [grid for grid, each in named if each]
+        log.note(f"Read the sheets {some(grid.origin.sheet for grid in tables)}, by name.")
+        return tables
+    if len(tables) != 1:
+        names = [grid.origin.sheet for grid in tables or grids]
+        how_many = "several sheets hold tables" if tables else "no sheet holds a known table"
+        origin = replace(grids[0].origin, sheet=None)
+        raise origin.error(f"{how_many}: {some(names, 20)}", f"Choose, as in sheet: {names[0]}.")
+    log.note(f"{tables[0].origin.name} is the only sheet that holds a table.")
+    return tables
+
+
+def _holds_table(grid: Grid, options: Options) -> bool:
+    try:
+        name_columns(find_table(grid, list(options.columns.values())), options, Log())
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,218 @@
+"""What a column's header says: a dimension, or a quantity for some sex, year or age."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from agingrate.readers.labels.intervals import UNITS, parse_age, parse_year
+from agingrate.readers.labels.words import SEX_WORDS, TOTAL, parse_sex, phrases, plain, words
+
+DIMENSION_NAMES = {
+    "age": phrases(
+        """age, ages, x, age group, age groups, agegroup, agegrp, age grp, age band, age class,
+        age x, attained age, ålder, alder, ikä, aldur, alter, altersgruppe, altersjahre, edad,
+        idade, età, leeftijd, wiek, věk, kor, vanus, возраст, 年齢, 연령, 年龄"""
+    ).union(*UNITS.values())
+    - UNITS["months"],
+    "year": phrases(
+        """year, yr, calendar year, period, time, time period, ref date, date, year of death, år,
+        tid, vuosi, jahr, année, año, ano, anno, periodo, jaar, perioden, rok, év, aasta, год,
+        年, 年次, 연도"""
+    ),
+    "sex": phrases(
+        """sex, sexes, gender, kön, kjønn, køn, sukupuoli, kyn, geschlecht, sexe, sexo, sesso,
+        geslacht, płeć, pohlaví, nem, sugu, пол, 性別, 性, 성별"""
+    ),
+    "cohort": phrases(
+        """cohort, birth cohort, birth year, year of birth, yob, born, födelseår, geburtsjahr,
+        année de naissance"""
+    ),
+    "cause": phrases(
+        """cause, causes, cause of death, cod, cause name, cause group, disease, disease id, icd,
+        icd10, icd 10, icd chapter, icd sub chapter, dödsorsak, dødsårsak, todesursache, causa"""
+    ),
+    "age_span": phrases("age span, age width, age int, agegrpspan, age grp span"),
+    "year_span": phrases("year span"),
+    "group": phrases("group"),
+    "country": phrases(
+        """country, country name, country code, countries, geo, location, entity, iso3, popname,
+        pop name, region, area, state, county, province, land, pays, país"""
+    ),
+}
+QUANTITY_NAMES = {
+    "deaths": phrases(
+        """deaths, death, dx, d, ndx, dth, dths, died, dead, events, döda, døde, dødsfall, dödsfall,
+        kuolleet, gestorbene, sterbefälle, todesfälle, décès, defunciones, muertes, óbitos, decessi,
+        morti, overledenen, sterfte, zgony, zemřelí, умершие, 死亡数, 死亡, 사망자수"""
+    ),
+    "exposure": phrases(
+        """exposure, exposures, ex, e, nex, exp, expo, expos, etr, exposure to risk, person years,
+        person year, personyears, py, pys, pyrs, pyr, pyears, person time, years lived, life years,
+        risk time, central exposure, exposed to risk, person days, personår, risktid, personenjahre,
+        exposition, exposición"""
+    ),
+    "population": phrases(
+        """population, populations, pop, popn, px, inhabitants, residents, folkmängd,
+        medelfolkmängd, befolkning, folkemengde, middelfolkemengde, folketal, väestö, väkiluku,
+        keskiväkiluku, bevölkerung, einwohner, población, população, popolazione, bevolking,
+        ludność, население, 人口, 인구"""
+    ),
+    "rate": phrases(
+        """rate, rates, mx, nmx, death rate, death rates, mortality rate, mortality rates,
+        crude rate, hazard, dödstal, sterberate, taux, tasa, 死亡率"""
+    ),
+    "at_risk": phrases("at risk, n risk, nrisk, alive, survivors, initial exposure"),
+    "censored": phrases("censored, censor, cens, n censor, lost, withdrawn, escaped, removed"),
+    "value": phrases("value, values, obs value, count, counts, number, n, antal, anzahl, valor"),
+}
+_FILLER = phrases(
+    """of, no, nr, num, the, in, observed, actual, size, thousands, thousand, 000s, mid, midyear,
+    mean, average, resident, estimate, estimates, estimated, central"""
+)
+# Words that make a header something else than the dimension or quantity that it names.
+_DERIVED = phrases(
+    """code, id, adjusted, standardized, standardised, expected, fitted, predicted, percent, pct,
+    share, ratio, se, error, ci, lower, upper, log, ln, cumulative, cum, flag, status, probability,
+    end, to, high, max, stop, format, unit, birth, amount, amounts"""
+)
+_QUANTITY_PHRASES = sorted(
+    ((phrase, quantity) for quantity, names in QUANTITY_NAMES.items() for phrase in names),
+    key=lambda pair: -len(pair[0]),
+)
+_BRACKETS = re.compile(r"\s*[(\[][^)\]]*[)\]]")
+_UNIT_REMARK = re.compile(
+    r"\bper[ _]?1[\d ,.]*k?\b|\b(?:in |x ?)1[ ,.]?000s?\b|\b(?:on |at )?(?:1|31)(?:st)?[ _]?"
+    r"(?:jan|dec|jul)[a-z]*|\b(?:jan|dec|jul)[a-z]*[ _]?(?:1|31)\b|\bmid[ _-]?year\b"
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The parts of a header such as `deaths_male_1990`. `rest` is what was not understood."""
+
+    quantity: str | None = None
+    sex: str | None = None
+    year: str | None = None
+    age: str | None = None
+    rest: str = ""
+
+    @property
+    def understood(self) -> bool:
+        return any((self.quantity, self.sex, self.year, self.age))
+
+    @property
+    def derived(self) -> bool:
+        return bool(set(self.rest.split()) & (_DERIVED - {"end", "to"})) or "%" in self.rest
+
+
+def _spaced(header: str) -> str:
+    """`AgeGroup` as `Age Group`, but not `nDx` as `n Dx`."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header[:300])
+
+
+def _name(header: str) -> str:
+    return words(_BRACKETS.sub("", _spaced(header)))
+
+
+def dimension_named(header: str) -> str | None:
+    names = (_name(header), words(header))
+    return next((d for d, known in DIMENSION_NAMES.items() if not known.isdisjoint(names)), None)
+
+
+def dimension_hinted(header: str) -> str | None:
+    """The dimension of a longer header, such as `Five-Year Age Groups` or `sex_name`."""
+    spoken = set(_name(header).split())
+    if spoken & (_DERIVED - {"lower"}) or any(word.isdigit() and int(word) > 10 for word in spoken):
+        return None
+    for dimension in ("age", "sex", "cause", "cohort", "year"):
+        if any(len(word) > 2 for word in spoken & DIMENSION_NAMES[dimension] - {"time", "date"}):
+            return dimension
+    return None
+
+
+def age_unit_named(header: str) -> str | None:
+    spoken = set(words(_spaced(header)).split())
+    return next((unit for unit, names in UNITS.items() if spoken & names), None)
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(header: str) -> Heading:
+    if not header:
+        return Heading()
+    if parse_year(header):
+        return Heading(year=header)
+    if sex := parse_sex(header):
+        return Heading(sex=sex)
+    text = _UNIT_REMARK.sub(" ", plain(_spaced(header)).replace("_", " "))
+    text = re.sub(r"[(\[]([^)\]]*)[)\]]", lambda inside: _kept(inside[1]), text)
+    # `p1951`: a lone p before a number is a population, and after one an open age.
+    text = re.sub(r"^p ?(?=\d)", "value ", text)
+    tokens = re.findall(r"\d+(?:\.0+\b)?|[^\W\d_]+|[+<>≥%]|(?<=\d) ?-", text)
+    remaining = f" {' '.join(token.strip() for token in tokens)} "
+    remaining, quantities = _take(remaining, _QUANTITY_PHRASES)
+    remaining, sexes = _take(remaining, _SEX_PHRASES)
+    named = [quantity for quantity in quantities if quantity != "value"] or quantities
+    quantity = "rate" if "rate" in named else "exposure" if "exposure" in named else None
+    quantity = quantity or ("population" if "population" in named else next(iter(named), None))
+    sexes = [sex for sex in sexes if sex != "total"] or sexes
+    sex = "total" if len(set(sexes)) > 1 else next(iter(sexes), None)
+    rest = " ".join(word for word in remaining.split() if word not in _FILLER)
+    if parse_year(rest):
+        return Heading(quantity, sex, year=rest)
+    if parse_age(header):
+        return Heading(age=header) if not (quantity or sex) else Heading(quantity, sex, age=rest)
+    if parse_age(rest):
+        return Heading(quantity, sex, age=rest)
+    if (year := re.search(r"\b\d{4}\b", rest)) and parse_year(year[0]):
+        return Heading(quantity, sex, year[0], rest=rest.replace(year[0], "").strip())
+    return Heading(quantity, sex, rest=rest)
+
+
+_SEX_PHRASES = sorted(
+    (
+        (phrase, sex)
+        for sex, names in {**SEX_WORDS, "total": SEX_WORDS["total"] | TOTAL}.items()
+        for phrase in names - {"persons", "people", "tot"}
+    ),
+    key=lambda pair: (-len(pair[0]), pair[0]),
+)
+
+
+def _kept(bracketed: str) -> str:
+    """Brackets hold units and remarks, which are dropped, unless they name a sex or year."""
+    is_label = parse_year(bracketed) or (len(bracketed) > 1 and parse_sex(bracketed))
+    return f" {bracketed} " if is_label or bracketed in ("f", "m", "%") else " "
+
+
+def _take(text: str, known: Iterable[tuple[str, str]]) -> tuple[str, list[str]]:
+    """Remove the known phrases from `text`, longest first, and give their meanings."""
+    meanings = []
+    for phrase, meaning in known:
+        if f" {phrase} " in text:
+            text = text.replace(f" {phrase} ", " ")
+            meanings.append(meaning)
+    return text, meanings
+
+
+def merged_heading(levels: Iterable[str]) -> Heading:
+    """The heading of a column under several rows of headers."""
+    parts = [parse_heading(level) for level in levels if not dimension_named(level)]
+
+    def first(values: Iterable[str | None], vague: str = "") -> str | None:
+        given = [value for value in values if value]
+        return next((value for value in given if value != vague), next(iter(given), None))
+
+    return Heading(
+        first((part.quantity for part in reversed(parts)), vague="value"),
+        first((part.sex for part in parts), vague="total"),
+        first(part.year for part in parts),
+        first(part.age for part in parts),
+        " ".join(part.rest for part in parts if part.rest),
+    )
+
+
+def quantities_named_in(text: str) -> set[str]:
+    """The quantities that a title speaks of. Abbreviations do not count there."""
+    spoken = (pair for pair in _QUANTITY_PHRASES if len(pair[0]) > 3 or not pair[0].isascii())
+    return set(_take(f" {words(text)} ", spoken)[1]) & {"deaths", "exposure", "population", "rate"}

@@ -1,0 +1,87 @@
+"""Numbers as people write them, with either decimal mark, thousands marks and flags."""
+
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "....", "…", ":", "?", "*", "x", "/", "na", "n/a", "n.a.", "#n/a"}
+    | {"nan", "<na>", "null", "none", "\\n", "missing", "not applicable", "not available"}
+    | {"suppressed", "unreliable", "[x]", "[z]", "[c]"}
+)
+# Offices print a dash for none, and many people for unknown.
+DASHES = frozenset({"-", "–", "—", "--", "−"})
+
+# Eurostat's letters, WONDER's remark, and footnote marks.
+_FLAG = re.compile(
+    r"(?<=[\d:])(?:\s+[bcdefnprsuz]{1,3}|\s*\((?:unreliable|[a-z])\)|\s*\[[\w ]+\]|\s*[*†¹²³]+)$"
+)
+_GAPS = " \u00a0\u202f\u2009'’"
+_PLAIN = re.compile(r"\d+(?:\.\d+)?", re.ASCII)
+_LONGEST = 60
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last three are the Indian way.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    mantissa = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{mantissa})(?:e[-+]?\d+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NO_MARKS = {
+    ".": str.maketrans("", "", f",{_GAPS}"),
+    ",": str.maketrans(",", ".", f".{_GAPS}"),
+}
+
+
+def _bare(text: str) -> str:
+    text = text[:_LONGEST].strip().lower().replace("−", "-")
+    if text.startswith('="'):  # a spreadsheet's way to keep a number as text
+        text = text[2:-1]
+    return _FLAG.sub("", text.removeprefix("'"))
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """The number, NaN for a mark that means unknown, or None if the text is neither."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    bare = _bare(text)
+    if bare in MISSING:
+        return float("nan")
+    if len(text) > _LONGEST or not _NUMBER[decimal].fullmatch(bare):
+        return None
+    return float(bare.translate(_NO_MARKS[decimal]))
+
+
+def is_number(text: str) -> bool:
+    bare = _bare(text)
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
+def is_amount(text: str) -> bool:
+    """Whether a cell holds a number, or a mark in place of one."""
+    if _PLAIN.fullmatch(text):
+        return True
+    return is_number(text) or text in DASHES or (bool(text.strip()) and _bare(text) in MISSING)
+
+
+def decimal_mark_shown(text: str) -> str | None:
+    """The one decimal mark under which the text is a number; "?" if its value depends on it."""
+    if "." not in text and "," not in text:
+        return None
+    fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
+    return "?" if len(fitting) == 2 else fitting[0] if fitting else None
+
+
+def marks_thousands(column: Iterable[str]) -> bool:
+    """Whether a column with numbers such as 1.230 beside 987 uses its mark for thousands.
+
+    A program that writes 987 without decimals would write 1.23, not 1.230; and of many decimal
+    numbers, some would have fewer than three places.
+    """
+    texts = list(column)
+    marked = [text for text in texts if decimal_mark_shown(text) == "?"]
+    whole = [text for text in texts if text.isdigit() and text != "0"]
+    if not marked or not whole or max(map(len, whole)) > 4:
+        return False
+    return len(marked) >= 30 or any(text.endswith("0") for text in marked)

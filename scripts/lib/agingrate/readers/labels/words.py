@@ -1,0 +1,106 @@
+"""Labels in a plain form, and the words for sexes, totals and unknowns."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_FOOTNOTE_MARK = re.compile(
+    r"[¹²³⁰-⁹⁾⁽*†‡]+|\s*\[(?:note )?\w{1,2}\]|(?<=\S) ?\([a-z1-9]\)$| \d\)$"
+)
+_FOLDED = str.maketrans(
+    {"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "’": "'"} | dict.fromkeys("‐‑‒–—−~〜", "-")
+)
+_LONGEST_LABEL = 300
+
+
+@lru_cache(maxsize=4096)
+def plain(label: str) -> str:
+    """Lower case, without accents, footnote marks or odd spaces and dashes."""
+    text = unicodedata.normalize("NFKD", _FOOTNOTE_MARK.sub("", label[:_LONGEST_LABEL]).casefold())
+    letters = (letter for letter in text if not unicodedata.combining(letter))
+    return " ".join("".join(letters).translate(_FOLDED).split())
+
+
+def words(label: str) -> str:
+    """Only the words and numbers: `Person-years` and `person_years` are the same."""
+    return " ".join(re.findall(r"[^\W_]+", plain(label)))
+
+
+def same(first: str, second: str) -> bool:
+    """Whether two headers or labels differ at most in case, accents and spacing."""
+    return first == second or plain(first) == plain(second) != ""
+
+
+def phrases(listed: str) -> frozenset[str]:
+    return frozenset(words(phrase) for phrase in listed.split(","))
+
+
+TOTAL = phrases(
+    """total, totals, all, sum, subtotal, sub total, grand total, overall, tot, t, totalt, totaal,
+    totale, i alt, ialt, insgesamt, zusammen, gesamt, summe, summa, samtliga, ensemble, tous, todos,
+    yhteensä, ogółem, razem, celkem, összesen, kokku, всего, 総数, 計, 合計, 계,
+    alle, tous âges, todas las edades, all causes, all cause, all causes of death, all deaths,
+    all ages, all years, all races, all regions, all origins"""
+)
+UNKNOWN = phrases(
+    """unknown, unk, not stated, ns, unspecified, not specified, not known, not reported, missing,
+    okänd, uppgift saknas, ukjent, uoppgitt, uoplyst, unbekannt, inconnu, non déclaré, onbekend,
+    desconocido, no consta, no especificado, ignorado, ignota, tuntematon, 不詳"""
+)
+SEX_WORDS = {
+    "female": phrases(
+        """female, females, f, fem, woman, women, w, girls, kvinnor, kvinna, kvinner, kvinder, k,
+        naiset, konur, frauen, frau, weiblich, femmes, femme, féminin, mujeres, mujer, mulheres,
+        feminino, femenino, femmine, donne, vrouwen, vrouw, kobiety, ženy, nő, naised, женщины,
+        女, 女性, 여자"""
+    ),
+    "male": phrases(
+        """male, males, m, man, men, boys, män, menn, mænd, miehet, karlar, männer, mann, männlich,
+        hommes, homme, h, masculin, hombres, hombre, varones, homens, masculino, maschi, uomini,
+        mannen, mężczyźni, muži, férfi, mehed, мужчины, 男, 男性, 남자"""
+    ),
+    "total": phrases(
+        """both, both sexes, both genders, b, persons, all persons, people, all sexes, combined,
+        unisex, btsx, mf, men and women, women and men, males and females, male and female,
+        båda könen, begge kjønn, ambos sexos, les deux sexes, mannen en vrouwen"""
+    ),
+}
+_DIMENSION_WORDS = re.compile(r"\b(?:ages?|sex|gender|alder|alter|edad|age group)\b")
+
+
+def _is_among(label: str, listed: frozenset[str]) -> bool:
+    return (
+        " ".join(_DIMENSION_WORDS.sub("", words(label)).split()) in listed or words(label) in listed
+    )
+
+
+def is_total(label: str) -> bool:
+    """`Total`, `All ages`, `Total, all causes`, `Total 1990` and so on."""
+    text = words(label)
+    return _is_among(label, TOTAL) or text.startswith("total ") or text.endswith(" all ages")
+
+
+def is_unknown(label: str) -> bool:
+    return _is_among(label, UNKNOWN) or words(label).endswith(" not stated")
+
+
+def parse_sex(label: str) -> str | None:
+    """`female`, `male` or `total`. Numbers are never guessed: offices differ in them."""
+    text = words(label)
+    if coded := re.fullmatch(r"\d (\D+)", text):  # PX-Web's code and text, as in "1 men"
+        text = coded[1]
+    for sex, names in SEX_WORDS.items():
+        if text in names:
+            return sex
+    if text.startswith("total ") and (sex_totalled := parse_sex(text.removeprefix("total "))):
+        return sex_totalled
+    return "total" if is_total(label) else None
+
+
+def sex_named_in(text: str) -> str | None:
+    """The sex that a title or file name speaks of, if it speaks of just one."""
+    spoken = {word for word in words(text).split() if len(word) > 2 or not word.isascii()}
+    # "Man" is also an island, and these are words of other languages or abbreviations.
+    spoken -= {"man", "fem", "donne"}
+    named = [sex for sex in ("female", "male") if spoken & SEX_WORDS[sex]]
+    return named[0] if len(named) == 1 else None

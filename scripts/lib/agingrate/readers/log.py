@@ -1,0 +1,46 @@
+"""What the readers understood and left out, collected as they go."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Log:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    releases: dict[str, str] = field(default_factory=dict)
+    revisions: dict[int, str] = field(default_factory=dict)
+    database: str | None = None
+    age_unit: str | None = None
+    # The columns that `filter`, `sum_over` and `columns` name and some file has.
+    matched: set[str] = field(default_factory=set)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def some(labels: Iterable[object], most: int = 6) -> str:
+    """A few of `labels`, quoted, for a message."""
+    texts = [repr(shortened(str(label))) for label in labels]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def shortened(text: str, most: int = 60) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def runs(numbers: Iterable[float], step: float = 1, most: int = 8) -> str:
+    """Numbers with their runs joined, as in `1914-1918, 1940`."""
+    spans: list[list[float]] = []
+    for number in sorted(set(numbers)):
+        if spans and number - spans[-1][1] <= step:
+            spans[-1][1] = number
+        else:
+            spans.append([number, number])
+    texts = [f"{first:g}" if first == last else f"{first:g}-{last:g}" for first, last in spans]
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")

@@ -1,0 +1,1 @@
+"""Step 1: any file, as a grid of text cells."""

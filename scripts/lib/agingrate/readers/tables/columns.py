@@ -1,0 +1,249 @@
+"""Naming the columns: which hold labels, which hold numbers, and numbers of what."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from agingrate.readers.labels.headers import (
+    Heading,
+    dimension_hinted,
+    dimension_named,
+    merged_heading,
+    parse_heading,
+)
+from agingrate.readers.labels.intervals import parse_age, parse_year
+from agingrate.readers.labels.numbers import is_amount
+from agingrate.readers.labels.words import is_total, parse_sex, same, words
+from agingrate.readers.log import Log, some
+from agingrate.readers.opening.grid import Texts, labels_of
+from agingrate.readers.options import DIMENSIONS, Options
+from agingrate.readers.tables.finding import Table
+
+_LABELS_SAMPLED = 200
+_ROWS_SAMPLED = 5_000
+_LIFE_TABLE_COLUMNS = ("dx", "ndx", "ex", "lx", "nLx", "Lx", "Tx")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions of columns: `labels` by dimension, `amounts` with their headings, and the rest."""
+
+    labels: dict[str, int]
+    amounts: dict[int, Heading]
+    others: list[int]
+
+    @property
+    def across(self) -> set[str]:
+        """The dimensions that run across the columns."""
+        named = ("sex", "year", "age")
+        return {name for name in named if any(getattr(h, name) for h in self.amounts.values())}
+
+
+def name_columns(table: Table, options: Options, log: Log) -> Columns:
+    labels, amounts = _given(table, options, log)
+    free = [c for c in range(len(table.headers)) if c not in {*labels.values(), *amounts}]
+    free = [column for column in free if any(labels_of(table.body[column]))]
+    _find_labels(table, free, labels, dimension_named)
+    headings = _headings(table, [column for column in free if column not in labels.values()])
+    given = {heading.quantity for heading in amounts.values()}
+    amounts |= {c: heading for c, heading in headings.items() if heading.quantity not in given}
+    amounts = _best(table, _without_life_table(table, amounts, given), log)
+    free = [column for column in free if column not in amounts]
+    across = Columns(labels, amounts, []).across
+    _find_labels(
+        table, free, labels, lambda h: d if (d := dimension_hinted(h)) not in across else None
+    )
+    _recognise_labels(table, free, labels, across, log)
+    others = [column for column in free if column not in labels.values()]
+    if not amounts:
+        amounts = _only_numbers(table, others)
+    columns = Columns(labels, amounts, [column for column in others if column not in amounts])
+    return _checked(table, columns)
+
+
+def _given(table: Table, options: Options, log: Log) -> tuple[dict[str, int], dict[int, Heading]]:
+    """The columns that the config names."""
+    labels: dict[str, int] = {}
+    amounts: dict[int, Heading] = {}
+    for role, name in options.columns.items():
+        partly = [
+            c for c, h in enumerate(table.headers) if same(merged_heading(h).rest, words(name))
+        ]
+        for column in table.columns_named(name) or partly:
+            log.matched.add(name)
+            if role in (*DIMENSIONS, "measure"):
+                labels.setdefault(role, column)
+            else:
+                unnamed = [level for level in table.headers[column] if not same(level, name)]
+                amounts[column] = replace(merged_heading(unnamed), quantity=role, rest="")
+    return labels, amounts
+
+
+def _find_labels(
+    table: Table, free: list[int], labels: dict[str, int], meaning: Callable[[str], str | None]
+) -> None:
+    found: dict[str, list[int]] = {}
+    for column in free:
+        dimension = next(filter(None, map(meaning, reversed(table.headers[column]))), None)
+        if dimension and dimension not in labels and column not in labels.values():
+            found.setdefault(dimension, []).append(column)
+    for dimension, columns in found.items():
+        fitting = [c for c in columns if _holds(table.body[c], _PARSERS.get(dimension, bool))]
+        if not fitting and meaning is not dimension_named:
+            continue
+        labels[dimension] = _one_of(table, dimension, fitting or columns)
+
+
+def _one_of(table: Table, dimension: str, columns: list[int]) -> int:
+    """Of several columns for one dimension, the one named for it, or the one that says most."""
+    exact = [column for column in columns if words(table.header(column)) == dimension]
+    columns = exact or columns
+    texts = [table.body[column].head(_ROWS_SAMPLED).tolist() for column in columns]
+    if len(exact) > 1 and any(each != texts[0] for each in texts):
+        problem = f"{len(exact)} columns are named {dimension}"
+        cure = "Rename or remove one. Tables side by side go under one another."
+        raise table.origin.error(problem, cure, table.header_line)
+    return max(columns, key=lambda column: len(set(texts[columns.index(column)])))
+
+
+def _is_measure(label: str) -> bool:
+    heading = parse_heading(label)
+    return heading.quantity not in (None, "value") and not (heading.age or len(label) < 2)
+
+
+_PARSERS: dict[str, Callable[[str], object]] = {
+    "sex": lambda label: parse_sex(label) or label.isdigit(),
+    "year": parse_year,
+    "cohort": parse_year,
+    "age": lambda label: parse_age(label) or label[0].isdigit(),
+}
+
+
+def _holds(column: Texts, fits: Callable[[str], object]) -> bool:
+    """Whether most of a column's cells fit. Footnotes and totals may stand among them."""
+    counts = Counter(filter(None, column.head(_ROWS_SAMPLED))).most_common(_LABELS_SAMPLED)
+    return 2 * sum(n for label, n in counts if fits(label)) > sum(n for _, n in counts)
+
+
+def _headings(table: Table, free: list[int]) -> dict[int, Heading]:
+    """The columns of numbers whose headers say something."""
+    headings = {column: merged_heading(table.headers[column]) for column in free}
+    # An empty column of a year or sex is part of the table: its cells are unknown.
+    return {
+        column: heading
+        for column, heading in headings.items()
+        if heading.understood
+        and not heading.derived
+        and not (heading.rest and dimension_hinted(table.header(column)) in ("age", "cause"))
+        and (_holds(table.body[column], is_amount) or not heading.rest)
+        and not _holds(table.body[column], lambda label: parse_sex(label) and not is_amount(label))
+    }
+
+
+def _without_life_table(
+    table: Table, amounts: dict[int, Heading], given: set[str | None]
+) -> dict[int, Heading]:
+    """In a life table, dx is not a count of deaths, and ex is not exposure."""
+    names = {words(table.header(column)).replace(" ", "") for column in range(len(table.headers))}
+    if "deaths" in given or not (names & {"qx", "nqx"} and names & {"lx", "tx"}):
+        return amounts
+    modelled = [c for c in amounts if table.header(c).replace("(x)", "x") in _LIFE_TABLE_COLUMNS]
+    if "tx" in names and "lx" in names and table.header(min(amounts, default=0)).isupper():
+        modelled = list(amounts)
+    counted = {column: heading for column, heading in amounts.items() if column not in modelled}
+    if not any(heading.quantity == "deaths" for heading in counted.values()):
+        raise table.origin.error(
+            "it is a life table, whose rates are usually smoothed to a logistic curve at old ages, "
+            "so that deceleration is built in, and whose dx are not counted deaths",
+            "Use deaths and exposure. If dx are real counts, set columns: {deaths: dx}.",
+            table.header_line,
+        )
+    return counted
+
+
+def _best(table: Table, amounts: dict[int, Heading], log: Log) -> dict[int, Heading]:
+    """For each quantity, the columns that are understood best and labelled most fully."""
+    best: dict[int, Heading] = {}
+    for quantity in dict.fromkeys(heading.quantity for heading in amounts.values()):
+        own = {c: heading for c, heading in amounts.items() if heading.quantity == quantity}
+        own = {c: heading for c, heading in own.items() if not heading.rest} or own
+        # Beside columns of years or ages, one without is their total.
+        own = {c: heading for c, heading in own.items() if heading.year or heading.age} or own
+        rests = list(dict.fromkeys(heading.rest for heading in own.values()))
+        if len(rests) == 1:
+            best |= own
+        elif quantity in ("deaths", "exposure", "population"):
+            problem = f"several columns could be the {quantity}: {some(map(table.header, own))}"
+            cure = f"Choose one, as in columns: {{{quantity}: {table.header(min(own))}}}."
+            raise table.origin.error(problem, cure, table.header_line)
+    if any(heading.quantity not in (None, "value") for heading in best.values()):
+        best = {
+            c: heading for c, heading in best.items() if heading.quantity not in (None, "value")
+        }
+    for column, heading in best.items():
+        if heading.rest and heading.quantity and not (heading.year or heading.age):
+            log.note(
+                f"{table.origin.name}: {table.header(column)!r} is read as {heading.quantity}."
+            )
+    return best
+
+
+def _recognise_labels(
+    table: Table, free: list[int], labels: dict[str, int], across: set[str], log: Log
+) -> None:
+    """Columns without a known header, by what they hold."""
+    tests: dict[str, Callable[[str], object]] = {
+        "sex": lambda label: parse_sex(label) and not is_total(label),
+        "year": parse_year,
+        "age": lambda label: parse_age(label) and not parse_year(label),
+        "measure": _is_measure,
+    }
+    for dimension, fits in tests.items():
+        if (
+            dimension in labels
+            or dimension in across
+            or (dimension == "year" and "cohort" in labels)
+        ):
+            continue
+        unnamed = [c for c in free if c not in labels.values() and _holds(table.body[c], fits)]
+        if dimension == "age" and not across:  # any column of small numbers would fit
+            unnamed = [c for c in unnamed if not all(map(is_amount, labels_of(table.body[c])))]
+        if len(unnamed) == 1:
+            labels[dimension] = unnamed[0]
+            name = table.header(unnamed[0]) or f"column {unnamed[0] + 1}"
+            log.note(f"{table.origin.name}: by its labels, {name!r} is read as {dimension}.")
+
+
+def _only_numbers(table: Table, others: list[int]) -> dict[int, Heading]:
+    """One column of numbers can only be what the file is given as."""
+    numeric = [c for c in others if table.headers[c] and _holds(table.body[c], is_amount)]
+    if len(numeric) == 1 and not merged_heading(table.headers[numeric[0]]).derived:
+        return {numeric[0]: Heading("value", rest=table.header(numeric[0]))}
+    raise table.origin.error(
+        f"no column of deaths or exposure is recognised among {headers_of(table)}",
+        "Name them, as in columns: {deaths: ..., exposure: ...}.",
+        table.header_line,
+    )
+
+
+def headers_of(table: Table) -> str:
+    return some(filter(None, map(table.header, range(len(table.headers)))), 12)
+
+
+def _checked(table: Table, columns: Columns) -> Columns:
+    labels, amounts = columns.labels, columns.amounts
+    # A column named Total, with no other sex beside it, does not speak of sex.
+    if {heading.sex for heading in amounts.values()} <= {None, "total"}:
+        amounts = {column: replace(heading, sex=None) for column, heading in amounts.items()}
+    columns = replace(columns, amounts=amounts)
+    for dimension in columns.across & set(labels):
+        first = next(c for c, heading in amounts.items() if getattr(heading, dimension))
+        problem = (
+            f"{dimension} is given both by the column {table.header(labels[dimension])!r} "
+            f"and by headers such as {table.header(first)!r}"
+        )
+        raise table.origin.error(problem, "Name the columns under columns.", table.header_line)
+    if "age" not in labels and "age" not in columns.across:
+        problem = f"no column of ages is recognised among {headers_of(table)}"
+        raise table.origin.error(problem, "Name it, as in columns: {age: ...}.", table.header_line)
+    return columns

@@ -1,0 +1,167 @@
+"""Finding the header and the body of a table among titles and remarks."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import pandas as pd
+
+from agingrate.readers.labels.headers import dimension_hinted, dimension_named, parse_heading
+from agingrate.readers.labels.intervals import parse_age, parse_year
+from agingrate.readers.labels.numbers import is_amount, is_number
+from agingrate.readers.labels.words import same
+from agingrate.readers.opening.grid import Grid, Origin
+
+_ROWS_SEARCHED = 250
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`headers` has each column's headers from the top down; `above` the rows over them."""
+
+    grid: Grid
+    above: pd.DataFrame
+    header_rows: list[list[str]]
+    headers: list[tuple[str, ...]]
+    header_line: int
+    body: pd.DataFrame
+    stand_in_title: tuple[str, ...] = ()
+
+    @property
+    def origin(self) -> Origin:
+        return self.grid.origin
+
+    @property
+    def title(self) -> list[str]:
+        return lines_of(self.above, self.grid.separator) or list(self.stand_in_title)
+
+    def header(self, column: int) -> str:
+        return " ".join(self.headers[column])
+
+    def columns_named(self, name: str) -> list[int]:
+        return [
+            column
+            for column, levels in enumerate(self.headers)
+            if any(same(name, header) for header in (*levels, " ".join(levels)))
+        ]
+
+
+def lines_of(rows: pd.DataFrame, separator: str | None) -> list[str]:
+    joint = ", " if separator == "," else " "
+    return [joint.join(filter(None, row)) for row in rows.to_numpy(object).tolist()]
+
+
+def find_table(grid: Grid, named: Collection[str] = ()) -> Table:
+    """The header is the last row of names over the first row that looks like the body.
+
+    `named` are headers that the user has given a meaning.
+    """
+    rows: list[list[str]] = grid.cells.head(_ROWS_SEARCHED).to_numpy(object).tolist()
+    heads = [_could_be_header(row, named) for row in rows]
+    shapes = [_shape(row) for row, head in zip(rows, heads, strict=True) if not head]
+    shapes = [(amounts, texts) for amounts, texts in shapes if amounts and amounts + texts > 1]
+    if not shapes:
+        problem = "it has a header but no numbers" if any(heads) else "it holds no table of numbers"
+        raise grid.origin.error(problem, "Check that it is the right file, and whole.")
+    usual_amounts, usual_texts = (median(counts) for counts in zip(*shapes, strict=True))
+    for least in (2, 1):  # a header of one cell, a year, stands over unnamed labels
+        last = None
+        for number, row in enumerate(rows):
+            amounts, texts = _shape(row)
+            if heads[number] and amounts + texts >= least and any(row[1:]):
+                last = number
+            elif last is not None and amounts >= usual_amounts / 2 and texts <= usual_texts + 1:
+                return _table(grid, rows, _first_header_row(grid, rows, heads, last), last)
+    raise grid.origin.error(
+        "no row names the columns",
+        "Add a header such as year, age, sex, deaths, exposure, or name yours under columns.",
+        int(grid.cells.index[0]),
+    )
+
+
+def _shape(row: Row) -> tuple[int, int]:
+    amounts = sum(map(is_amount, row))
+    return amounts, sum(map(bool, row)) - amounts
+
+
+def _could_be_header(row: Row, named: Collection[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    dimensions = [cell for cell in cells if dimension_named(cell) or dimension_hinted(cell)]
+    dimensions = [cell for cell in dimensions if not parse_age(cell)]
+    given = any(same(cell, name) for cell in cells for name in named)
+    # x is a usual name of age, and also a mark for a hidden number.
+    numbers = [cell for cell in row[1:] if is_amount(cell) and cell.lower() != "x"]
+    if is_number(row[0]):
+        return all(map(parse_year, cells)) and _is_run(cells) and len(cells) > 3
+    if not numbers:
+        return bool(dimensions) or given or any(parse_heading(cell).understood for cell in cells)
+    introduced = not row[0] or row[0] in dimensions or given
+    if all(map(parse_year, numbers)):
+        return (
+            introduced and not any(map(parse_age, set(cells) - set(numbers) - _years(cells)))
+        ) or (_is_run(numbers) and len(numbers) > 2 and not parse_age(row[0]))
+    return introduced and _is_run(numbers) and len(numbers) > (1 if row[0] else 3)
+
+
+def _years(cells: Row) -> set[str]:
+    return {cell for cell in cells if parse_year(cell)}
+
+
+def _is_run(cells: Row) -> bool:
+    """Whether numbers go by small steps in one direction, as years and ages in a header do."""
+    if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
+        return False
+    steps = [second - first for first, second in pairwise(map(float, cells))]
+    rising = sum(0 < step <= 10 for step in steps)
+    return rising >= 0.8 * len(steps) or all(step == -1 for step in steps)
+
+
+def _first_header_row(grid: Grid, rows: list[list[str]], heads: list[bool], last: int) -> int:
+    """Rows over the last one belong to the header if they label columns, as titles do not."""
+    first = last
+    while first > 0 and heads[first - 1] and not grid.spaced:
+        row = rows[first - 1]
+        labels = sum(parse_heading(cell).understood for cell in row[1:])
+        if not labels or (row[0] and rows[first][0] and not dimension_named(row[0])):
+            break
+        if sum(map(bool, row)) < 2:  # one label for all columns is a title
+            break
+        first -= 1
+    return first
+
+
+def _table(grid: Grid, rows: list[list[str]], first: int, last: int) -> Table:
+    header_rows = rows[first : last + 1]
+    body = grid.cells.iloc[last + 1 :]
+    levels = [_spread(row, header_rows[-1]) for row in header_rows[:-1]]
+    levels.append(_over_its_columns(header_rows[-1], rows[last + 1 :], grid.spaced))
+    headers = [tuple(filter(None, column)) for column in zip(*levels, strict=True)]
+    line = int(grid.cells.index[last])
+    return Table(grid, grid.cells.iloc[:first], header_rows, headers, line, body)
+
+
+def _spread(row: Row, lowest: Row) -> list[str]:
+    """A merged cell stands over the columns to its right, as far as the next."""
+    spread: list[str] = []
+    current = ""
+    for cell, below in zip(row, lowest, strict=True):
+        if cell:
+            current = cell if parse_heading(cell).understood or spread else ""
+            current = "" if dimension_named(cell) else current
+        spread.append(cell or (current if below else ""))
+    return spread
+
+
+def _over_its_columns(header: list[str], body: list[list[str]], spaced: bool) -> list[str]:
+    """R writes no header over row names, and spaces cannot show an empty first header."""
+    width = max(number for number, cell in enumerate(header) if cell) + 1
+    longer = [row for row in body if width < len(row) and row[width] and not any(row[width + 1 :])]
+    if len(longer) * 2 <= len(body):
+        return header
+    names = [row[0] for row in longer]
+    numbered = _is_run(names) and len(set(names)) == len(names) and names[0] == "1"
+    is_matrix = (spaced or bool(parse_year(header[0]))) and parse_heading(header[0]).understood
+    return ["", *header[:-1]] if numbered or is_matrix else header

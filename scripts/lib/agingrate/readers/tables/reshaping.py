@@ -1,0 +1,251 @@
+"""From a table, long or wide, to the cells of each quantity."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags, Floats
+from agingrate.errors import InputError
+from agingrate.readers import limits
+from agingrate.readers.cells import CELL, Cells
+from agingrate.readers.labels import remarks
+from agingrate.readers.labels.headers import age_unit_named, parse_heading, quantities_named_in
+from agingrate.readers.labels.intervals import parse_year
+from agingrate.readers.labels.words import parse_sex, sex_named_in
+from agingrate.readers.log import Log, some
+from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
+from agingrate.readers.options import Options
+from agingrate.readers.tables import meaning, selecting
+from agingrate.readers.tables.amounts import read_amounts
+from agingrate.readers.tables.columns import Columns, name_columns
+from agingrate.readers.tables.dimensions import is_left_out, read_labels
+from agingrate.readers.tables.finding import Table
+from agingrate.readers.tables.rows import sort_rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Sheet:
+    """A table with its columns named and its rows of data picked out."""
+
+    table: Table
+    columns: Columns
+    data: pd.DataFrame
+    labels: dict[str, Texts]
+    remarks: list[str]
+    age_unit: str
+
+    def rows(self, kept: Flags) -> "_Sheet":
+        labels = {name: texts[kept] for name, texts in self.labels.items()}
+        return replace(self, data=self.data[kept], labels=labels)
+
+    def refuse(self, dimension: str, text: str, problem: str, cure: str) -> InputError:
+        if dimension not in self.labels:
+            return self.table.origin.error(problem, cure, self.table.header_line, text)
+        line = int(self.data.index[(self.labels[dimension] == text).to_numpy()][0])
+        column = self.columns.labels.get(dimension)
+        header = None if column is None else self.table.header(column)
+        return self.table.origin.error(problem, cure, line, header)
+
+
+def read_table(table: Table, key: str, options: Options, log: Log, groups: bool) -> list[Cells]:
+    """The quantities of a table that is given under `key`. With `groups`, those stay apart."""
+    sheet = _prepared(table, options, log, groups)
+    headers = {column: table.header(column) for column in sheet.columns.amounts}
+    found = []
+    parts = _parts(sheet, key)
+    chosen = meaning.chosen_quantities(parts, key, table)
+    needed = sorted({column for quantity in chosen for column in parts[quantity][0]})
+    rows = np.logical_or.reduce([parts[quantity][1] for quantity in chosen])
+    if not chosen:
+        raise table.origin.error("it holds no deaths or exposure", "Name them under columns.")
+    sheet = sheet.rows(rows)
+    amounts = read_amounts(sheet.data, needed, table, sheet.remarks, options.decimal, log)
+    for quantity in chosen:
+        columns, own_rows = parts[quantity][0], parts[quantity][1][rows]
+        values = {column: amounts[column][own_rows] for column in columns}
+        own = sheet.rows(own_rows)
+        said = [
+            headers[columns[0]],
+            *(labels_of(own.labels["measure"]) if "measure" in own.labels else ()),
+        ]
+        said += [*table.title, *_constant_labels(own)] if len(chosen) == 1 else []
+        cells = _melted(own, quantity, values, options, log)
+        cells["value"] *= _unit(quantity, said, own, options, log)
+        facts = _facts(own, quantity, [*said, *table.title])
+        found.append(Cells.of(quantity, cells, table.origin, **facts))
+    return found
+
+
+def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
+    columns = name_columns(table, options, log)
+    if "group" in columns.labels and not groups:
+        kept = {name: column for name, column in columns.labels.items() if name != "group"}
+        columns = Columns(kept, columns.amounts, [*columns.others, columns.labels["group"]])
+    age_unit = options.age_unit
+    if age_unit == "years" and "age" in columns.labels:
+        age_unit = age_unit_named(table.header(columns.labels["age"])) or age_unit
+        if age_unit != "years":
+            log.age_unit = age_unit
+    table = selecting.with_values(table, columns, options, log)
+    rows = sort_rows(table, columns, age_unit, log)
+    data = selecting.filtered(rows.data, table, columns, options, log)
+    labels = {name: data[c] for name, c in columns.labels.items() if name != "country"}
+    labels = {
+        name: texts for name, texts in labels.items() if any(labels_of(texts)) or name == "age"
+    }
+    labels |= {name: texts.loc[data.index] for name, texts in rows.blocks.items()}
+    sheet = _Sheet(table, columns, data, labels, rows.remarks, age_unit)
+    keys = pd.DataFrame({name: texts.cat.codes for name, texts in labels.items()}, data.index)
+    totals, _ = is_left_out(labels, len(data))
+    if totals.any():
+        log.note(f"{table.origin.name}: left out {totals.sum():,} rows of totals.")
+    if totals.all():
+        raise table.origin.error("it has only totals over all ages", "Export it by age.")
+    sheet, keys = sheet.rows(~totals), keys[~totals].assign(one=0)
+    if unused := [name for column in columns.others if (name := table.header(column))]:
+        log.note(f"{table.origin.name}: columns that hold no counts: {some(unused, 10)}.")
+    return sheet.rows(selecting.one_row_per_cell(sheet.data, keys, table, columns, options, log))
+
+
+def _parts(sheet: _Sheet, key: str) -> dict[str, tuple[list[int], Flags]]:
+    """The columns and rows that hold each quantity."""
+    table, every_row = sheet.table, np.ones(len(sheet.data), bool)
+    by_quantity: dict[str, list[int]] = {}
+    for column, heading in sheet.columns.amounts.items():
+        by_quantity.setdefault(heading.quantity or "value", []).append(column)
+    unnamed = by_quantity.pop("value", None)
+    if unnamed is None:
+        return {quantity: (columns, every_row) for quantity, columns in by_quantity.items()}
+    if "measure" in sheet.labels:
+        measures = per_label(sheet.labels["measure"], _measure, object)
+        return {str(name): (unnamed, measures == name) for name in dict.fromkeys(measures) if name}
+    quantity = meaning.stated_quantity(table, key) or meaning.TAKEN[key][0]
+    return {quantity: (unnamed, every_row)}
+
+
+def _measure(label: str) -> str:
+    heading = parse_heading(label)
+    return "" if heading.derived or heading.quantity == "value" else heading.quantity or ""
+
+
+def _melted(
+    sheet: _Sheet, quantity: str, values: dict[int, Floats], options: Options, log: Log
+) -> pd.DataFrame:
+    name, size = sheet.table.origin.name, len(sheet.data)
+    limits.refuse_over(
+        limits.MAX_COUNTS, size * len(values), str(sheet.table.origin.path), "counts"
+    )
+    matrix = np.column_stack(list(values.values()))
+    down = {name: texts for name, texts in sheet.labels.items() if name != "measure"}
+    across = _across(sheet, list(values), options, log)
+    _, unknown = is_left_out(down, size)
+    if (lost := np.nansum(matrix[unknown])) and quantity != "rate":
+        log.note(f"{name}: left out {lost:,.0f} {quantity} of unknown age, year or sex.")
+    known = sheet.rows(~unknown)
+    down = {dimension: known.labels[dimension] for dimension in down}
+    rows = pd.DataFrame(
+        {"line": known.data.index, **read_labels(down, sheet.age_unit, known.refuse)}
+    )
+    columns = pd.DataFrame(read_labels(across, sheet.age_unit, known.refuse), range(len(values)))
+    row, column = np.divmod(np.arange(len(rows) * len(columns)), len(columns))
+    parts = [rows.drop(columns=columns.columns, errors="ignore").take(row), columns.take(column)]
+    cells = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    cells["value"] = matrix[~unknown].ravel()
+    if cells.empty:
+        raise sheet.table.origin.error("no row has a known age", "Check the file.")
+    return _added_up(cells, quantity, sheet) if options.sum_over else cells
+
+
+def _across(sheet: _Sheet, columns: list[int], options: Options, log: Log) -> dict[str, Texts]:
+    """The labels of each column: from its header, or else those of the whole table."""
+    origin = sheet.table.origin
+    headings = [sheet.columns.amounts[column] for column in columns]
+    across = {}
+    for dimension in ("sex", "year", "age"):
+        labels = [getattr(heading, dimension) for heading in headings]
+        if any(labels):
+            labels = [label or ("total" if dimension == "sex" else "") for label in labels]
+        elif dimension in sheet.labels or not (
+            label := _of_whole_table(sheet, dimension, options, log)
+        ):
+            continue
+        else:
+            labels = [label] * len(columns)
+        meanings = options.values.get(dimension, {})
+        texts = pd.Series([meanings.get(label, label) for label in labels], dtype="category")
+        across[dimension] = relabelled(texts, str)
+    repeated = pd.DataFrame(across, range(len(columns))).assign(one=0).duplicated().to_numpy()
+    if repeated.any():
+        header = sheet.table.header(columns[int(repeated.argmax())])
+        problem = f"an earlier column holds the same counts as {header!r}"
+        raise origin.error(problem, "Remove one, or choose under columns.", sheet.table.header_line)
+    return across
+
+
+def _of_whole_table(sheet: _Sheet, dimension: str, options: Options, log: Log) -> str | None:
+    origin = sheet.table.origin
+    if dimension == "year":
+        return options.year or (origin.sheet if origin.sheet and parse_year(origin.sheet) else None)
+    if dimension != "sex" or options.sex:
+        return options.sex if dimension == "sex" else None
+    places = {"sheet": origin.sheet or "", "title": " ".join(sheet.table.title)}
+    if any(len(files) > 1 for files in (options.deaths, options.table, options.rates)):
+        places["name"] = origin.path.name
+    for place, text in places.items():
+        if sex := sex_named_in(text) or (place == "sheet" and parse_sex(text)):
+            log.note(f"{origin.name}: the sex is {sex}, by its {place}.")
+            return sex
+    log.note(f"{origin.name}: no sex is given, so it is read as total. Set sex if it is not.")
+    return None
+
+
+def _added_up(cells: pd.DataFrame, quantity: str, sheet: _Sheet) -> pd.DataFrame:
+    """The sum over the columns of `sum_over`, which is unknown if any of its parts is."""
+    keys = [name for name in (*CELL, "day") if name in cells]
+    if quantity == "rate" and cells.duplicated(keys).any():
+        raise sheet.table.origin.error("rates cannot be added up", "Use filter, or give deaths.")
+    groups = cells.groupby(keys, dropna=False, observed=True, sort=False)
+    sums = {"value": groups["value"].sum(skipna=False), "line": groups["line"].first()}
+    return pd.DataFrame(sums).reset_index()
+
+
+def _constant_labels(sheet: _Sheet) -> list[str]:
+    """Columns with one text throughout, such as a unit, speak of the whole table."""
+    texts = (labels_of(sheet.data[column]) for column in sheet.columns.others)
+    return [labels[0] for labels in texts if len(labels) == 1]
+
+
+def _unit(quantity: str, said: list[str], sheet: _Sheet, options: Options, log: Log) -> float:
+    name = sheet.table.origin.name
+    if quantity == "rate":
+        per = options.rates_per or next(
+            filter(None, map(remarks.rates_per, said + sheet.remarks)), 1
+        )
+        if per != 1:
+            log.note(f"{name}: rates are per {per:,.0f}.")
+        return 1 / per
+    unit = 1000.0 if any(map(remarks.in_thousands, said)) else 1.0
+    if quantity in ("exposure", "population") and options.exposure_unit:
+        unit = options.exposure_unit
+    if unit != 1:
+        log.note(f"{name}: {quantity} is in units of {unit:,g}.")
+    return unit
+
+
+def _facts(sheet: _Sheet, quantity: str, said: list[str]) -> dict[str, str]:
+    facts = {}
+    if "country" in sheet.columns.labels:
+        column = sheet.columns.labels["country"]
+        if len(places := labels_of(sheet.data[column])) == 1:
+            facts[f"place by {sheet.table.header(column).lower()}"] = places[0]
+    if any(map(remarks.by_year_of_birth, said)):
+        facts["by_year_of_birth"] = "yes"
+    if quantity == "population":
+        # A footnote's sentence may run over several lines.
+        about = [text for text in sheet.remarks if "population" in quantities_named_in(text)]
+        days = remarks.population_dates([*said, *_constant_labels(sheet)])
+        days = days or remarks.population_dates(about)
+        if len(days) == 1:
+            facts["population_date"] = days.pop()
+    return facts

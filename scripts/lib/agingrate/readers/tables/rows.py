@@ -1,0 +1,196 @@
+"""Sorting the rows under a header into data, labels of blocks, totals and remarks."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags, Indices
+from agingrate.readers.labels.headers import parse_heading
+from agingrate.readers.labels.intervals import parse_ages, parse_year
+from agingrate.readers.labels.numbers import is_amount, is_number
+from agingrate.readers.labels.words import is_total, parse_sex, sex_named_in
+from agingrate.readers.log import Log, runs
+from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
+from agingrate.readers.tables.columns import Columns
+from agingrate.readers.tables.finding import Table, lines_of
+
+_REMARK = re.compile(
+    r"#(?!\w*[/!])|//|©|(?:sources?|notes?|footnotes?|quelle|källa)\b", re.IGNORECASE
+)
+_PROSE = re.compile(r"[^\W\d]{2,}\W+[^\W\d]{2,}")
+# A label left out of more rows than this is meant to carry over; out of fewer, it is lost.
+_SHARE_CARRIED_OVER = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of data, each with all its labels. `blocks` are labels from rows of their own."""
+
+    data: pd.DataFrame
+    blocks: dict[str, Texts]
+    remarks: list[str]
+
+
+def sort_rows(table: Table, columns: Columns, age_unit: str, log: Log) -> Rows:
+    body = table.body[~_repeats_header(table)]
+    filled = _count(body, body.columns)
+    is_data = _is_data(table, body, columns, age_unit)
+    _refuse_uneven(table, body[is_data], columns)
+    lone = ~is_data & (filled == 1)
+    blocks, is_block = _blocks(table, body, lone, columns)
+    # A row with nothing but labels opens a block, if the rows below leave those labels out.
+    carried = [*columns.labels.values(), *(c for c in columns.others if c < _last_label(columns))]
+    is_label = ~is_data & ~is_block & (_count(body, carried) == filled)
+    is_label &= np.logical_or.accumulate(is_data[::-1])[::-1]
+    is_sum = is_data & _is_sum_without_labels(body, columns)
+    data = _carried_down(body[(is_data & ~is_sum) | is_label], carried, columns)
+    data = data.loc[body.index[is_data & ~is_sum]]
+    remarks = body[~is_data & ~is_block]
+    text_lines = body.index[~is_data & ~is_block & ~is_label]
+    for lines, what in ((text_lines, "text"), (body.index[is_sum], "totals")):
+        if len(lines):
+            log.note(
+                f"{table.origin.name}: left out {what} on {table.origin.row_word} {runs(lines)}."
+            )
+    if data.empty:
+        problem = "no row under the header has both labels and numbers"
+        raise table.origin.error(problem, "Check the file.", table.header_line)
+    blocks = {name: labels.loc[data.index] for name, labels in blocks.items()}
+    return Rows(data, blocks, lines_of(remarks.head(1000), table.grid.separator))
+
+
+def _count(
+    rows: pd.DataFrame, columns: Iterable[Hashable], fits: Callable[[str], object] | None = None
+) -> Indices:
+    """In each row, how many of these cells are filled, and fit."""
+    total = np.zeros(len(rows), np.intp)
+    for column in columns:
+        filled = (rows[column] != "").to_numpy()
+        total += filled & per_label(rows[column], fits, bool) if fits else filled
+    return total
+
+
+def _last_label(columns: Columns) -> int:
+    return max(columns.labels.values(), default=min(columns.amounts))
+
+
+def _repeats_header(table: Table) -> Flags:
+    repeats = np.zeros(len(table.body), bool)
+    for header in table.header_rows:
+        cells = (table.body[column] == cell for column, cell in enumerate(header))
+        repeats |= np.logical_and.reduce([same.to_numpy() for same in cells])
+    return repeats
+
+
+def _is_data(table: Table, body: pd.DataFrame, columns: Columns, age_unit: str) -> Flags:
+    """A row is data if it has numbers or labels where they belong. Its faults come out later."""
+    tests: dict[str, Callable[[str], object]] = {"year": parse_year, "sex": parse_sex}
+    if "age" in columns.labels:
+        tests["age"] = parse_ages(labels_of(body[columns.labels["age"]]), age_unit).get
+    tests = {name: test for name, test in tests.items() if name in columns.labels}
+    labels = np.zeros(len(body), np.intp)
+    for name, test in tests.items():
+        labels += _count(body, [columns.labels[name]], test)
+    amounts = _count(body, columns.amounts, is_amount)
+    is_data = (labels == len(tests)) & (amounts == len(columns.amounts))
+    doubtful = ~is_data
+    rows, labels, amounts = body[doubtful], labels[doubtful], amounts[doubtful]
+    _refuse_second_header(table, rows, columns)
+    given = _count(rows, columns.amounts)
+    has_numbers = (amounts > 0) & ((labels > 0) | (amounts == given))
+    has_labels = (labels > 0) & ((given > 0) | ((labels == len(tests)) & ("age" in tests)))
+    if table.grid.spaced:  # a remark falls apart into words
+        width = sum(map(bool, table.headers))
+        is_remark = _count(rows, rows.columns, str.isalpha) > max(2, width - len(columns.amounts))
+        is_remark |= (labels == 0) & (_count(rows, rows.columns) != width)
+    else:
+        is_remark = (amounts == 0) & (_count(rows, columns.amounts, _PROSE.search) > 0)
+    is_data[doubtful] = (has_numbers | has_labels) & ~is_remark
+    return np.asarray(is_data & (_count(body, [0], _REMARK.match) == 0))
+
+
+def _refuse_second_header(table: Table, rows: pd.DataFrame, columns: Columns) -> None:
+    """A header that differs from the first would put the numbers below it in the wrong columns."""
+    names = {cell for column in columns.labels.values() for cell in table.headers[column]}
+    again = _count(rows, rows.columns, names.__contains__) > 0
+    again &= _count(rows, columns.amounts, lambda text: parse_heading(text).understood) > 0
+    if table.grid.spaced:
+        again &= _count(rows, rows.columns) == sum(map(bool, table.headers))
+    if again.any():
+        raise table.origin.error(
+            "a second table starts here, with another header",
+            "Save each table as a file of its own, and list the files.",
+            int(rows.index[again][0]),
+        )
+
+
+def _is_total(rows: pd.DataFrame, columns: Iterable[int]) -> Flags:
+    return np.asarray(_count(rows, columns, is_total) > 0)
+
+
+def _refuse_uneven(table: Table, data: pd.DataFrame, columns: Columns) -> None:
+    """A stray or missing separator moves numbers into the wrong columns."""
+    width = max(column for column, levels in enumerate(table.headers) if levels) + 1
+    long = _count(data, data.columns[width:], None if table.grid.spaced else is_number) > 0
+    short = table.grid.spaced & (_count(data, data.columns[:width]) < width)
+    short &= ~_is_total(data, [0]) if short.any() else short
+    if table.grid.separator and long.any():
+        problem = f"it has more cells than the header's {width}"
+        cure = "Put quotes around cells that hold the separator, or name the extra column."
+        raise table.origin.error(problem, cure, int(data.index[long][0]))
+    if short.any():
+        problem = f"it has fewer cells than the header's {width}"
+        cure = "Write . for a missing number. If the file is cut short, download it again."
+        raise table.origin.error(problem, cure, int(data.index[short][0]))
+
+
+def _blocks(
+    table: Table, body: pd.DataFrame, lone: Flags, columns: Columns
+) -> tuple[dict[str, Texts], Flags]:
+    """Sexes and years that stand alone on a row, over the rows that they label."""
+    candidates = pd.concat([table.above.tail(2), body[lone]])
+    texts = pd.Series(lines_of(candidates, None), candidates.index, dtype=object)
+    readers: dict[str, Callable[[str], str | None]] = {
+        "sex": lambda text: parse_sex(text) or (sex_named_in(text) if len(text) < 30 else None),
+        "year": lambda text: text if parse_year(text) else None,
+    }
+    blocks, is_block = {}, np.zeros(len(body), bool)
+    for dimension, read in readers.items():
+        found = texts.map(read).dropna()
+        if dimension in columns.labels or dimension in columns.across or found.empty:
+            continue
+        labels = found.reindex(body.index, method="ffill")
+        if labels[~lone].notna().any():
+            blocks[dimension] = relabelled(labels.astype("category"), str)
+            is_block |= body.index.isin(found.index)
+    return blocks, is_block
+
+
+def _is_sum_without_labels(body: pd.DataFrame, columns: Columns) -> Flags:
+    """Rows such as `Total, , ,` and `1990 total, , ,`, whose empty labels must not be filled."""
+    stubs = [columns.labels[name] for name in ("year", "sex", "age") if name in columns.labels]
+    is_sum = np.zeros(len(body), bool)
+    for column in {*columns.labels.values(), *columns.others}:
+        later = [stub for stub in stubs if stub > column]
+        if column == columns.labels.get("sex"):  # the total of the sexes is data, if it has an age
+            later = [stub for stub in later if stub == columns.labels.get("age")]
+        blank = _count(body, later) < len(later)
+        if blank.any():
+            is_sum |= blank & (_count(body, [column], _says_total) > 0)
+    return is_sum
+
+
+def _says_total(text: str) -> bool:
+    return is_total(text) or text.lower().endswith(" total")
+
+
+def _carried_down(rows: pd.DataFrame, carried: list[int], columns: Columns) -> pd.DataFrame:
+    rows = rows.copy(deep=False)
+    for column in set(carried) - {columns.labels.get(n) for n in ("age_span", "year_span")}:
+        blank = rows[column].isin(("", '"', "〃"))
+        if blank.mean() >= _SHARE_CARRIED_OVER:
+            rows[column] = relabelled(rows[column].mask(blank).ffill(), str)
+    return rows
