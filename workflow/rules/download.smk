@@ -1,22 +1,18 @@
-"""The pinned files, fetched once and only on request."""
-
+# The pinned files, fetched once and only on request.
 from agingrate.readers.pinned import PINNED
 
-# Snakemake would take braces in the folder's name for wildcards.
-DOWNLOADS = str(CONFIG.external_dir).replace("{", "{{").replace("}", "}}")
+# A file that is there is never an output, so that no rerun can delete it.
+NOT_DOWNLOADED = [name for name in PINNED if not (CONFIG.external_dir / name).exists()]
 
 if CONFIG.download:
 
     rule download:
         output:
-            f"{DOWNLOADS}/{{pinned}}",
+            str(CONFIG.external_dir / "{pinned}"),
         log:
             "results/logs/download/{pinned}.log",
         wildcard_constraints:
-            # A file that is there is never this rule's output, so no rerun can delete it.
-            pinned=one_of(
-                name for name in PINNED if not (CONFIG.external_dir / name).exists()
-            ),
+            pinned=one_of(NOT_DOWNLOADED),
         localrule: True
         script:
             "../../scripts/download.py"
