@@ -7,11 +7,13 @@ from agingrate.laws.baselines import Gompertz, Weibull
 from agingrate.laws.curve import Curve
 from agingrate.laws.frailties import Gamma, InverseGaussian
 from agingrate.laws.law import Law
+from agingrate.laws.rivals import Kannisto, LogQuadratic
 
 BASELINES = (Gompertz(), Weibull())
 FRAILTIES = (None, Gamma(), InverseGaussian())
 
 _CURVES: list[Curve] = [Law(*parts) for parts in product(BASELINES, FRAILTIES, (False, True))]
+_CURVES += [Kannisto(), Kannisto(background=True), LogQuadratic()]
 LAWS = {curve.name: curve for curve in _CURVES}
 
 

@@ -1,0 +1,129 @@
+"""The sigma2 that would be found in this population if nobody were frailer than anyone else."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.counts import Schedules, schedules
+from agingrate.counts.regroup import Intervals
+from agingrate.counts.schedules import last_age
+from agingrate.errors import TooLittleData
+from agingrate.fitting import Poisson, fit
+from agingrate.fitting.schedules import FIT_KEYS, central_rates, fit_schedules
+from agingrate.inference.subjects import Subject
+
+COLUMNS = [
+    *FIT_KEYS,
+    *("model", "sigma2", "sigma2_period_decline", "pooled_years", "sigma2_pooling"),
+    "overstated_share",
+]
+OVERSTATED_YEARS = 10.0
+_POOLED_YEARS = 10.0
+_SHARES = np.geomspace(1e-5, 0.3, 19)
+
+
+def artefacts_table(subject: Subject) -> pd.DataFrame:
+    """A row per schedule. An artefact that the data cannot be asked about is NaN."""
+    table = subject.keys().assign(sigma2=subject.fitted.parameters["sigma2"])
+    if subject.batch.view != "period":
+        with suppress(TooLittleData):
+            table["sigma2_period_decline"] = period_decline(subject)
+        with suppress(TooLittleData):
+            table["pooled_years"], table["sigma2_pooling"] = pooling(subject)
+    if subject.human:
+        table["overstated_share"] = overstated_share(subject)
+    return table.reindex(columns=COLUMNS)
+
+
+def period_decline(subject: Subject) -> Floats:
+    """sigma2 in cohorts that live through each period's own frailty-free curve, without noise."""
+    counts, batch = subject.counts, subject.batch
+    periods = _same_ages(schedules(counts, batch.sex, "period"), batch)
+    rates = _frailty_free_rates(periods, subject)
+    row = Intervals(periods.age, periods.age_span).holding(_cells(counts, "age", "age_span"))
+    column = Intervals(periods.start, periods.span).holding(_cells(counts, "year", "year_span"))
+    rate = np.where((row >= 0) & (column >= 0), rates[row, column], np.nan)
+    cohorts = subject.at_all_ages(counts.assign(deaths=counts["exposure"] * rate))
+    found = pd.Series(_sigma2(_same_ages(cohorts, batch), subject), cohorts.start)
+    return np.asarray(found.reindex(batch.start), float)
+
+
+def pooling(subject: Subject) -> tuple[float, Floats]:
+    """The years pooled, and sigma2 in a pool of frailty-free cohorts that starts with each one.
+
+    Cohorts that are pools already are taken apart. Others are pooled over ten years.
+    """
+    batch = subject.batch
+    single = _same_ages(schedules(subject.counts, batch.sex, batch.view), batch)
+    width = float(single.span.min())
+    years = float(batch.span.min()) if batch.span.min() > width else _POOLED_YEARS
+    if not years >= 2 * width:
+        raise TooLittleData("The cohorts are too wide to be pooled.")
+    births = batch.start[:, None] + np.arange(0, years, width)
+    members = pd.Index(single.start).get_indexer(pd.Index(births.ravel())).reshape(births.shape)
+    exposure = np.where(members >= 0, single.exposure[:, members], np.nan)
+    deaths = exposure * _frailty_free_rates(single, subject)[:, members]
+    pools = replace(
+        batch,
+        age=single.age,
+        age_span=single.age_span,
+        deaths=np.where(exposure == 0, 0.0, deaths).sum(axis=2),
+        exposure=exposure.sum(axis=2),
+    )
+    return years, _sigma2(pools, subject)
+
+
+def overstated_share(subject: Subject) -> Floats:
+    """The share of people ten years younger than recorded that would give each estimate of sigma2.
+
+    Everyone follows the frailty-free fit, and the share is that at the first age. It is 0 where
+    sigma2 is, and inf where not even 30% would do.
+    """
+    batch, law, fitted = subject.batch, subject.null_law, subject.fitted
+    cells, parameters = central_rates(batch), subject.null.parameters
+    ages = [cells.nodes - lag for lag in (0.0, OVERSTATED_YEARS)]
+    with np.errstate(all="ignore"):
+        stated, younger = (law.hazard(age, parameters) for age in ages)
+        lost, spared = (
+            law.cumulative_hazard(age, parameters) - law.cumulative_hazard(age[0, 0], parameters)
+            for age in ages
+        )
+    exposure, wanted = fitted.likelihood.exposure, fitted.parameters["sigma2"]
+    share = np.where(wanted > 0, np.inf, wanted)
+    theta = fitted.theta * (np.array(fitted.model.names) != "sigma2")[:, None]
+    before = (0.0, np.zeros(len(batch)))
+    for tried in _SHARES:
+        with np.errstate(all="ignore"):
+            among_living = 1 / (1 + (1 - tried) / tried * np.exp(spared - lost))
+            rates = cells.rates(stated + among_living * (younger - stated))
+            mixed = fit(fitted.model, Poisson.of(exposure * rates, exposure), [theta])
+            sigma2 = mixed.parameters["sigma2"]
+            between = before[0] + (tried - before[0]) * (wanted - before[1]) / (sigma2 - before[1])
+        share = np.where(np.isinf(share) & (sigma2 >= wanted), between, share)
+        if not np.isinf(share).any():
+            break
+        theta, before = np.where(mixed.ok, mixed.theta, theta), (tried, sigma2)
+    return share
+
+
+def _cells(counts: pd.DataFrame, start: str, span: str) -> Intervals:
+    return Intervals(counts[start].to_numpy(float), counts[span].to_numpy(float))
+
+
+def _same_ages(other: Schedules, batch: Schedules) -> Schedules:
+    end = batch.age[-1] + batch.age_span[-1]
+    inside = other.age + other.age_span <= end + 1e-9
+    return other.ages(batch.age[0], last_age(other.age, other.age_span)[inside].max(initial=0.0))
+
+
+def _frailty_free_rates(batch: Schedules, subject: Subject) -> Floats:
+    if not batch.observed.any():
+        raise TooLittleData("There are no rates at these ages.")
+    return fit_schedules(batch, [subject.null_law])[subject.null_law.name].rates
+
+
+def _sigma2(batch: Schedules, subject: Subject) -> Floats:
+    return fit_schedules(batch, [subject.law])[subject.law.name].parameters["sigma2"]

@@ -1,0 +1,104 @@
+"""Tests that hold their size, the false-discovery rate, and what the data could have detected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from agingrate.arrays import Flags, Floats, Indices
+from agingrate.fitting import Fit, Poisson, fit
+from agingrate.inference.likelihood_ratio import statistic
+from agingrate.inference.profile import LARGEST_SIGMA2, first_crossing, held_at, sigma2_error
+from agingrate.inference.resampling import Noise, Seeds, in_chunks, refit, replicate
+
+SIZE = 0.05
+POWER = 0.8
+# A test stops once this many replicates have matched the data. Its p-value is then known to 20%.
+ENOUGH_MATCHES = 25
+_FIRST_ROUND = 64
+
+
+@dataclass(frozen=True, eq=False)
+class BootstrapTest:
+    """For each schedule: the p-value, the replicates behind it, and how many of them failed."""
+
+    p: Floats
+    replicates: Floats
+    failed: Floats
+
+
+def bootstrap_test(
+    null: Fit,
+    alternative: Fit,
+    variance_factor: float,
+    seeds: Seeds,
+    replicates: int,
+    only: Flags | bool = True,
+) -> BootstrapTest:
+    """Compare LR / dispersion with its values in deaths simulated from the null fit.
+
+    Each replicate estimates its own dispersion, and one that fails counts as a match. The p-value
+    is Besag and Clifford's: h / n if the h-th match comes at the n-th replicate, and otherwise
+    (matches + 1) / (replicates + 1). `only` flags the schedules to test.
+    """
+    noise = Noise.of(alternative, variance_factor)
+    observed = np.where(only, statistic(null, alternative) / noise.dispersion, np.nan)
+    dispersion = noise.widened()
+    generators = [np.random.default_rng(seed) for seed in seeds]
+    matches, used, failed = np.zeros((3, len(observed)))
+    going, done = np.flatnonzero(observed > 0), 0
+    while going.size and done < replicates:
+        count = min(max(2 * done, _FIRST_ROUND), replicates - done)
+        task = f"Bootstrap test, replicates {done + 1} to {done + count}"
+        for columns in in_chunks(going, count, task):
+            likelihood, source = replicate(null, dispersion, columns, generators, count)
+            simpler = refit(null, likelihood, source)
+            larger = refit(alternative, likelihood, source, _within(simpler, alternative))
+            drawn = statistic(simpler, larger) / Noise.of(larger, variance_factor).dispersion
+            drawn = drawn.reshape(len(columns), count)
+            is_match = ~(drawn < observed[columns, None])
+            so_far = matches[columns, None] + is_match.cumsum(axis=1)
+            counted = so_far - is_match < ENOUGH_MATCHES
+            matches[columns] += (is_match & counted).sum(axis=1)
+            failed[columns] += (np.isnan(drawn) & counted).sum(axis=1)
+            used[columns] += counted.sum(axis=1)
+        going, done = going[matches[going] < ENOUGH_MATCHES], done + count
+    p = np.where(matches < ENOUGH_MATCHES, (matches + 1) / (used + 1), matches / np.fmax(used, 1))
+    return BootstrapTest(*(np.where(np.isnan(observed), np.nan, x) for x in (p, used, failed)))
+
+
+def _within(simpler: Fit, larger: Fit) -> Floats:
+    """The simpler fit as a point of the larger model."""
+    rows = dict(zip(simpler.model.names, simpler.optimum.theta, strict=True))
+    return np.array([rows.get(name, np.zeros(len(simpler.ok))) for name in larger.model.names])
+
+
+def false_discovery_rate(p: Floats) -> Floats:
+    """Benjamini and Hochberg's q-values, which hold for positively dependent tests. NaN stays."""
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
+    q = np.full(len(p), np.nan)
+    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return q
+
+
+def detectable_sigma2(fitted: Fit, variance_factor: float = 1.0) -> Floats:
+    """The smallest sigma2 that a 5% test would find four times in five; inf if there is none.
+
+    For each sigma2 the other parameters are fitted to the data. The LR of that curve's noise-free
+    deaths, over the dispersion, is the test's non-centrality.
+    """
+    noise = Noise.of(fitted, variance_factor)
+    known = np.sqrt(noise.floor) * (ndtri(1 - SIZE) + ndtri(POWER))
+    estimated = np.sqrt(noise.estimate) * (stdtrit(noise.df, 1 - SIZE) + stdtrit(noise.df, POWER))
+    needed = np.fmax(known, estimated)
+
+    def signal(sigma2: Floats, columns: Indices) -> Floats:
+        truth = held_at(fitted, sigma2, columns)
+        exposure = truth.likelihood.exposure
+        expected = Poisson.of(exposure * truth.rates, exposure)
+        null = fit(truth.model, expected, [fitted.theta[:, columns]], fixed={"sigma2": 0.0})
+        return np.asarray(np.sqrt(null.deviance) / needed[columns])
+
+    most = np.full(len(needed), LARGEST_SIGMA2)
+    return first_crossing(signal, needed * sigma2_error(fitted), most, np.flatnonzero(fitted.ok))

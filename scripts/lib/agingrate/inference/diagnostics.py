@@ -1,0 +1,96 @@
+"""The analyses that ask how far a population's result can be trusted, as its result tables."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.fitting.schedules import FIT_KEYS, fit_keys
+from agingrate.inference import artefacts, joint, rivals, sensitivity
+from agingrate.inference.resampling import Noise, schedule_seeds
+from agingrate.inference.spline import SplineFit, fit_spline
+from agingrate.inference.subjects import Subject, subjects
+from agingrate.inference.tables import BAND_COLUMNS, bands_table, stacked
+
+PEAK_COLUMNS = [
+    *FIT_KEYS,
+    *("edf", "peak_age", "peak_age_low", "peak_age_high", "peak_age_undefined", "senescent_rate"),
+]
+# The level of senescent mortality is taken at an age where the background hardly matters.
+LEVEL_AGE = 80.0
+
+_log = logging.getLogger(__name__)
+
+
+def population_diagnostics(
+    counts: pd.DataFrame,
+    fits: Mapping[str, Any],
+    inference: Mapping[str, Any],
+    age_unit: str = "years",
+    seed: int = 0,
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Tables by name, for the schedules that a verdict can rest on, and the reasons for gaps."""
+    wanted = inference["diagnostics"]
+
+    def usable(periods: bool) -> list[Subject]:
+        found = subjects(counts, fits, {**inference, "periods": periods}, age_unit)[0]
+        return [subject.take(subject.usable) for subject in found if subject.usable.any()]
+
+    chosen = usable(inference["periods"]) if wanted else []
+
+    def asked(name: str) -> list[Subject]:
+        _log.info("Diagnostic: %s%s.", name, "" if name in wanted else ", turned off")
+        return chosen if name in wanted else []
+
+    splines = [(subject, fit_spline(subject.batch)) for subject in asked("spline")]
+    bands = [bands_table(s.batch, "spline", spline.bands(s.batch.mid_age)) for s, spline in splines]
+    if "spline" in wanted:
+        # The atlas sets the peaks of periods beside those of cohorts.
+        done = {(subject.batch.sex, subject.batch.view) for subject in chosen}
+        others = [s for s in usable(True) if (s.batch.sex, s.batch.view) not in done]
+        splines += [(subject, fit_spline(subject.batch)) for subject in others]
+    tables = {
+        "spline": stacked(bands, BAND_COLUMNS),
+        "spline_peaks": stacked((_peaks(*pair, seed) for pair in splines), PEAK_COLUMNS),
+        "rivals": stacked(map(_rivals, asked("rivals")), rivals.COLUMNS),
+        "sensitivity": stacked(
+            map(sensitivity.sensitivity_table, asked("sensitivity")), sensitivity.COLUMNS
+        ),
+        "artefacts": stacked(map(artefacts.artefacts_table, asked("artefacts")), artefacts.COLUMNS),
+        "joint": joint.joint_table(asked("joint"), seed),
+    }
+    tables["rivals_summary"] = rivals.rivals_summary(tables["rivals"])
+    off = [
+        name
+        for name in ("spline", "rivals", "sensitivity", "artefacts", "joint")
+        if name not in wanted
+    ]
+    reasons = [f"Turned off under `inference: diagnostics`: {', '.join(off)}."] if off else []
+    if wanted and not chosen:
+        reasons.append("No schedule is long and large enough for the further checks.")
+    elif "joint" in wanted and tables["joint"].empty:
+        reasons.append(
+            f"No joint fits: they take {joint.LEAST_COHORTS} long cohorts of one sex, or one of "
+            f"each, with at least {joint.LEAST_DEATHS:,} deaths apiece."
+        )
+    return tables, reasons
+
+
+def _rivals(subject: Subject) -> pd.DataFrame:
+    noise = Noise.of(subject.fitted, subject.batch.variance_factor)
+    # Kannisto's plateau is one death per person-year, which means nothing in other units.
+    models = [name for name in rivals.RIVALS if subject.human or "kannisto" not in name]
+    models = list(dict.fromkeys([*models, subject.law.name]))
+    return rivals.rivals_table(subject.batch, noise.dispersion, models)
+
+
+def _peaks(subject: Subject, spline: SplineFit, seed: int) -> pd.DataFrame:
+    table = fit_keys(subject.batch).assign(
+        edf=spline.edf, **spline.peaks(schedule_seeds(seed, subject.batch, "spline"))
+    )
+    hazard = spline.bands(np.array([LEVEL_AGE]))["hazard"][0]
+    seen = subject.human & (table["age_min"] <= LEVEL_AGE) & (table["age_max"] >= LEVEL_AGE)
+    senescent = hazard - subject.fitted.parameters.get("c", 0.0)
+    return table.assign(senescent_rate=np.where(seen & (senescent > 0), senescent, np.nan))

@@ -1,0 +1,195 @@
+"""Is b, or sigma2, common to cohorts and sexes, or trending?
+
+A hard winter strikes all cohorts at once, each at another age, so their estimates are not
+independent. The p-values come from a wild bootstrap that gives all residuals of one calendar year
+the same random sign, and carries them through the fits' linear approximation.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from agingrate.arrays import Floats
+from agingrate.counts import Schedules
+from agingrate.fitting import CentralRate, CurveModel, Fit, Poisson
+from agingrate.fitting.shared import by_group, common, trend
+from agingrate.inference.resampling import Noise, seed_for
+from agingrate.inference.subjects import Subject
+from agingrate.inference.tied import TiedFit, fit_tied, orthonormal, unexplained, whitened
+
+COLUMNS = [
+    *("sex", "view", "model", "parameter", "alternative", "schedules", "status"),
+    *("common", "common_se", "change", "change_se", "lr", "df", "p_independent", "p"),
+]
+PARAMETERS = ("b", "sigma2")
+LEAST_COHORTS = 3
+# Each cohort's small bias stays as cohorts are added, while the error of what they share shrinks.
+LEAST_DEATHS = 1000
+_DRAWS = 1999
+
+
+@dataclass(frozen=True, eq=False)
+class _Cohorts:
+    """One or both sexes' cohorts side by side, with their separate fits."""
+
+    model: CurveModel
+    likelihood: Poisson
+    theta: Floats
+    deviance: float
+    dispersion: float
+    floor: float
+    born: Floats
+    sex: np.ndarray
+    # Pairs of (age, cohort) arrays: a part of each cell's residual, and the year of its sign.
+    parts: list[tuple[Floats, np.ndarray]]
+
+
+def joint_table(subjects: Sequence[Subject], seed: int = 0) -> pd.DataFrame:
+    """Tests of a common value against a trend, against free values and against one for each sex."""
+    cohort_views = [subject for subject in subjects if subject.batch.view != "period"]
+    chosen = [s.take(large) for s in cohort_views if (large := s.deaths >= LEAST_DEATHS).any()]
+    pair = [s for s in chosen if s.batch.sex != "total"]
+    groups = [[s] for s in chosen if len(s.batch) >= LEAST_COHORTS]
+    if len(pair) == 2 and pair[0].batch.view == pair[1].batch.view and _same_grid(pair):
+        groups.append(pair)
+    rows = []
+    for group in groups:
+        cohorts, first = _side_by_side(group), group[0]
+        sex = first.batch.sex if len(group) == 1 else "total"
+        keys = {"sex": sex, "view": first.batch.view, "model": first.law.name}
+        for name in PARAMETERS:
+            generator = np.random.default_rng(seed_for(seed, "joint", sex, len(group), name))
+            rows += [keys | row for row in _tests(cohorts, name, generator)]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _tests(cohorts: _Cohorts, name: str, signs: np.random.Generator) -> Iterator[dict[str, Any]]:
+    count, born = len(cohorts.born), cohorts.born
+    if len(set(cohorts.sex)) == 2:
+        designs = {"by_sex": (by_group(cohorts.sex), 1.0)}
+    else:
+        designs = {"trend": (trend(born), 10 / np.ptp(born)), "free": (np.eye(count), np.nan)}
+    flips = signs.choice([-1.0, 1.0], (max(year.max() for _, year in cohorts.parts) + 1, _DRAWS))
+    null = _tied(cohorts, name, common(count), cohorts.theta)
+    information, by_year = _scores(cohorts, null.theta, name)
+    null_steps, null_gains = _linear_fit(common(count), information, by_year @ flips)
+    for alternative, (design, unit) in designs.items():
+        row = {"parameter": name, "alternative": alternative, "schedules": count}
+        is_free = alternative == "free"
+        larger = _tied(cohorts, name, design, null.theta) if null.ok and not is_free else null
+        if not larger.ok:
+            yield row | {"status": larger.status}
+            continue
+        lr = max(null.deviance - (cohorts.deviance if is_free else larger.deviance), 0.0)
+        gains = _linear_fit(design, information, by_year @ flips)[1] - null_gains
+        row |= {"status": larger.status, "lr": lr, "df": design.shape[1] - 1}
+        row |= {"common": null.coefficients[0], "common_se": null_steps.std()}
+        if not is_free:
+            there, parts = _scores(cohorts, larger.theta, name)
+            steps = _linear_fit(design, there, parts @ flips)[0]
+            row["change"] = np.diff(larger.coefficients)[0] * unit
+            row["change_se"] = np.diff(steps.T).std() * unit
+        yield row | {
+            "p_independent": chdtrc(design.shape[1] - 1, lr / cohorts.dispersion),
+            "p": ((gains >= lr - 1e-6).sum() + 1) / (_DRAWS + 1),
+        }
+
+
+def _tied(cohorts: _Cohorts, name: str, design: Floats, start: Floats) -> TiedFit:
+    return fit_tied(cohorts.model, cohorts.likelihood, name, design, start)
+
+
+def _linear_fit(design: Floats, information: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """For each draw of the cohorts' scores: the step in the coefficients, and the LR it gains."""
+    gathered = design.T @ scores
+    steps = np.linalg.pinv(design.T @ (information[:, None] * design), hermitian=True) @ gathered
+    return steps, (steps * gathered).sum(axis=0)
+
+
+def _scores(cohorts: _Cohorts, theta: Floats, name: str) -> tuple[Floats, Floats]:
+    """Each cohort's information on a parameter, and each calendar year's part in its score.
+
+    The other parameters count as estimated even where they lie on a limit, which is the safe side.
+    """
+    design, row = (
+        whitened(cohorts.model, cohorts.likelihood, theta),
+        cohorts.model.names.index(name),
+    )
+    efficient = unexplained(design, row, np.ones(theta.shape, bool))
+    information = (efficient**2).sum(axis=0)
+    by_year = np.zeros((len(information), max(year.max() for _, year in cohorts.parts) + 1))
+    for residuals, year in cohorts.parts:
+        np.add.at(by_year, (np.arange(len(information)), year), efficient * residuals)
+    shortfall = cohorts.floor * information.sum() / max((by_year**2).sum(), 1e-100)
+    return information, by_year * np.sqrt(max(shortfall, 1.0))
+
+
+def _residual_parts(
+    batch: Schedules, fitted: Fit, model: CurveModel
+) -> list[tuple[Floats, Floats]]:
+    """Residuals, enlarged by 1 / (1 - leverage), split among the years that they stem from.
+
+    A cohort passes an age in two calendar years, and the next cohort passes it in the second of
+    them. They share that year's shock, and if they are approximated its very deaths.
+    """
+    data = Poisson.of(batch.deaths, batch.exposure)
+    span = orthonormal(whitened(model, data, fitted.theta), fitted.optimum.free)
+    leverage = np.minimum((span**2).sum(axis=2).T, 0.9)
+    residuals = np.nan_to_num(data.residuals(fitted.rates)) / (1 - leverage)
+    width = max(float(np.median(batch.span)), float(np.median(batch.age_span)))
+    year = np.floor((batch.start + batch.age[:, None]) / width + 1e-9)
+    shared = residuals
+    if not batch.approximated:
+        size = np.sqrt(np.where(data.used, data.expected(fitted.rates), 0.0))
+        index = (year - year.min()).astype(np.intp)
+        excess = np.bincount(index.ravel(), (size * residuals).ravel())
+        shared = size * (excess / (np.bincount(index.ravel(), (size**2).ravel()) + 1e-300))[index]
+    follows = np.r_[False, np.diff(batch.start) <= batch.span[:-1]] & np.roll(data.used, 1, axis=1)
+    earlier = np.where(follows, np.roll(shared, 1, axis=1), shared)
+    half = np.sqrt(0.5)
+    return [(residuals - (1 - half) * shared, year), (half * earlier, year - 1)]
+
+
+def _same_grid(pair: Sequence[Subject]) -> bool:
+    ages = pd.concat(pd.Series(s.batch.age_span, s.batch.age) for s in pair)
+    return bool((ages.groupby(level=0).nunique() == 1).all())
+
+
+def _side_by_side(group: Sequence[Subject]) -> _Cohorts:
+    age, first = np.unique(np.concatenate([s.batch.age for s in group]), return_index=True)
+    age_span = np.concatenate([s.batch.age_span for s in group])[first]
+    model = CurveModel(group[0].law, CentralRate(age, age_span))
+
+    def joined(arrays: Sequence[Floats]) -> Floats:
+        frames = (pd.DataFrame(x, s.batch.age) for x, s in zip(arrays, group, strict=True))
+        return np.hstack([frame.reindex(age, fill_value=0.0).to_numpy() for frame in frames])
+
+    fits = [subject.fitted for subject in group]
+    own_models = [CurveModel(s.law, CentralRate(s.batch.age, s.batch.age_span)) for s in group]
+    parts = list(map(_residual_parts, (s.batch for s in group), fits, own_models))
+    earliest = min(year.min() for part in parts for _, year in part)
+    noises = [Noise.of(s.fitted, s.batch.variance_factor) for s in group]
+    return _Cohorts(
+        model=model,
+        likelihood=Poisson(
+            joined([f.likelihood.deaths for f in fits]),
+            joined([f.likelihood.exposure for f in fits]),
+        ),
+        theta=np.hstack([model.curve.centred(f.parameters, model.pivot) for f in fits]),
+        deviance=float(sum(f.deviance.sum() for f in fits)),
+        dispersion=float(np.concatenate([noise.dispersion for noise in noises]).mean()),
+        floor=noises[0].floor,
+        born=np.concatenate([s.batch.start for s in group]),
+        sex=np.concatenate([[s.batch.sex] * len(s.batch) for s in group]),
+        parts=[
+            (
+                joined([part[k][0] for part in parts]),
+                joined([part[k][1] - earliest for part in parts]).astype(np.intp),
+            )
+            for k in (0, 1)
+        ],
+    )

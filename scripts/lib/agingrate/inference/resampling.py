@@ -1,0 +1,128 @@
+"""The noise that inference allows for, and seeded replicates of fitted schedules."""
+
+import hashlib
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from agingrate.arrays import Floats, Indices
+from agingrate.counts import Schedules
+from agingrate.errors import AgingrateError
+from agingrate.fitting import CurveModel, Fit, Poisson, fit
+from agingrate.laws import Curve
+
+Seeds: TypeAlias = Sequence[np.random.SeedSequence]
+
+LEVEL = 0.95
+# A replicate's estimates are then within 0.005 standard errors of its maximum.
+REPLICATE_TOLERANCE = 1e-5
+# Replicates fitted at a time. This bounds the memory, whatever the number of schedules.
+_AT_ONCE = 8000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Var(deaths) / E(deaths) in each schedule: `estimate`, on `df` degrees of freedom.
+
+    `floor` is its value when the source cells are Poisson. Real counts are never steadier, so no
+    error is smaller than that would make it.
+    """
+
+    estimate: Floats
+    df: Floats
+    floor: float = 1.0
+
+    @classmethod
+    def of(cls, fitted: Fit, variance_factor: float = 1.0) -> "Noise":
+        # A wild replicate's curve can overflow at ages that it has no data for.
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+            return cls(fitted.dispersion, fitted.pearson[1], variance_factor)
+
+    @property
+    def dispersion(self) -> Floats:
+        return np.fmax(self.estimate, self.floor)
+
+    def widened(self, level: float = LEVEL) -> Floats:
+        """The dispersion that, taken as known, gives intervals as wide as Student's t does."""
+        uncertain = fdtri(1, self.df, level) / chdtri(1, 1 - level)
+        return np.fmax(self.estimate * uncertain, self.floor)
+
+
+def seed_for(seed: int, *names: object) -> np.random.SeedSequence:
+    """A stream of random numbers that depends on these names and on nothing else."""
+    digest = hashlib.sha256("|".join(map(str, names)).encode()).digest()
+    return np.random.SeedSequence([seed, int.from_bytes(digest[:16])])
+
+
+def schedule_seeds(seed: int, batch: Schedules, purpose: str) -> list[np.random.SeedSequence]:
+    return [
+        seed_for(seed, purpose, batch.sex, batch.cause, batch.view, f"{start:g}", f"{span:g}")
+        for start, span in zip(batch.start, batch.span, strict=True)
+    ]
+
+
+def curve_of(fitted: Fit) -> Curve:
+    if not isinstance(fitted.model, CurveModel):
+        raise TypeError("This needs the fit of a hazard curve")
+    return fitted.model.curve
+
+
+def replicate(
+    fitted: Fit,
+    dispersion: Floats,
+    columns: Indices,
+    generators: Sequence[np.random.Generator],
+    count: int,
+) -> tuple[Poisson, Indices]:
+    """`count` new sets of deaths for each of `columns`, and the schedule that each one imitates.
+
+    Deaths are dispersion x Poisson(expected / dispersion), at the observed exposure. For a cohort
+    that averages two period cells, whose dispersion is 1/2, that is their exact distribution.
+    """
+    if not isinstance(fitted.likelihood, Poisson):
+        raise AgingrateError("The bootstrap needs a fit with the Poisson likelihood.")
+    exposure = fitted.likelihood.exposure
+    deaths = []
+    for column in columns:
+        rates = np.where(exposure[:, column] > 0, fitted.rates[:, column], 0.0)
+        mean = exposure[:, column] * rates / dispersion[column]
+        deaths.append(dispersion[column] * generators[column].poisson(mean, (count, len(mean))))
+    source = np.repeat(columns, count)
+    return Poisson(np.concatenate(deaths).T.copy(), exposure.take(source, axis=1)), source
+
+
+def refit(fitted: Fit, likelihood: Poisson, source: Indices, start: Floats | None = None) -> Fit:
+    """Fit replicates, from `start` or from the estimates of the schedules that they imitate."""
+    start = fitted.theta[:, source] if start is None else start
+    return fit(fitted.model.take(source), likelihood, [start], tolerance=REPLICATE_TOLERANCE)
+
+
+def in_chunks(columns: Indices, count: int, task: str) -> Iterator[Indices]:
+    """A few schedules at a time, with progress in the log."""
+    width = max(_AT_ONCE // count, 1)
+    for first in range(0, len(columns), width):
+        yield columns[first : first + width]
+        done = min(first + width, len(columns))
+        if 10 * done // len(columns) > 10 * first // len(columns):
+            _log.info("%s: %d of %d schedules.", task, done, len(columns))
+
+
+def open_interval(values: Floats, level: float = LEVEL) -> tuple[Floats, Floats]:
+    """Percentile limits along the last axis, dropping no replicate.
+
+    Infinite values keep their place in the order. NaN has none, and counts against both limits.
+    """
+    rank = int((values.shape[-1] + 1) * (1 - level) / 2 + 1e-9) - 1
+    if rank < 0:
+        return np.full(values.shape[:-1], -np.inf), np.full(values.shape[:-1], np.inf)
+    ordered = np.sort(values, axis=-1)
+    place = rank - np.isnan(values).sum(axis=-1, keepdims=True)
+    low = np.where(place < 0, -np.inf, np.take_along_axis(ordered, np.maximum(place, 0), axis=-1))
+    high = ordered[..., -1 - rank]
+    return low[..., 0], np.where(np.isnan(high), np.inf, high)

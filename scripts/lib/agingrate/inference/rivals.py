@@ -1,0 +1,104 @@
+"""Rival laws on one likelihood, compared by AIC and by how they predict the oldest ages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags, Floats
+from agingrate.counts import Schedules
+from agingrate.fitting import Poisson
+from agingrate.fitting.schedules import FIT_KEYS, fit_keys, fit_schedules
+from agingrate.inference.spline import fit_spline
+
+RIVALS = (
+    "gompertz",
+    "makeham",
+    "weibull",
+    "weibull_makeham",
+    "log_quadratic",
+    "kannisto",
+    "kannisto_makeham",
+    "gamma_gompertz",
+    "gamma_makeham",
+    "inverse_gaussian_makeham",
+)
+COLUMNS = [
+    *FIT_KEYS,
+    *("model", "status", "edf", "deviance", "aic", "delta_aic", "delta_qaic"),
+    *("held_out_from", "held_out_deviance", "held_out_ratio"),
+]
+HELD_OUT_SHARE = 0.1
+# Laws that coincide at a boundary are both the best.
+_TIE = 1e-3
+
+
+def rivals_table(
+    batch: Schedules, dispersion: Floats | float = 1.0, models: Sequence[str] = RIVALS
+) -> pd.DataFrame:
+    """A row per schedule and model, the spline included.
+
+    `delta_qaic` is `delta_aic` with the deviance divided by `dispersion`. The oldest ages, which
+    hold a tenth of the deaths, are predicted from a fit to the others.
+    """
+    data, hidden, count = Poisson.of(batch.deaths, batch.exposure), _oldest(batch), len(batch)
+    unseen = Poisson(data.deaths * hidden, data.exposure * hidden)
+    twice = batch.take(np.tile(np.arange(count), 2))
+    twice = replace(twice, deaths=np.hstack([batch.deaths, np.where(hidden, np.nan, batch.deaths)]))
+    keys = fit_keys(batch).assign(held_out_from=batch.age[hidden.argmax(axis=0)])
+    tables = []
+    for name, status, size, both in _fits(twice, models):
+        rates, predicted = np.hsplit(np.where(np.tile(data.used, 2), both, 1.0), 2)
+        with np.errstate(all="ignore"):
+            deviance = 2 * data.loss(rates)
+            columns = {
+                "deviance": deviance,
+                "aic": deviance - 2 * data.saturated() + 2 * size[:count],
+                "qaic": deviance / dispersion + 2 * size[:count],
+                "held_out_deviance": 2 * unseen.loss(predicted),
+                "held_out_ratio": unseen.expected(predicted).sum(axis=0)
+                / unseen.deaths.sum(axis=0),
+            }
+        tables.append(keys.assign(model=name, status=status[:count], edf=size[:count], **columns))
+    whole = pd.concat(tables)
+    for name in ("aic", "qaic"):
+        whole[f"delta_{name}"] = whole[name] - whole.groupby(level=0)[name].transform("min")
+    return whole.sort_index(kind="stable", ignore_index=True)[COLUMNS]
+
+
+def rivals_summary(rivals: pd.DataFrame) -> pd.DataFrame:
+    """A row per sex, view and model: medians over the schedules, and in how many it is the best."""
+    schedule = rivals.groupby(["sex", "view", "start"], dropna=False)["held_out_deviance"]
+    rivals = rivals.assign(
+        best_qaic=rivals["delta_qaic"] < _TIE,
+        best_held_out=rivals["held_out_deviance"] < schedule.transform("min") + _TIE,
+    )
+    medians = ("delta_aic", "delta_qaic", "held_out_deviance", "held_out_ratio")
+    return rivals.groupby(["sex", "view", "model"], sort=False, as_index=False).agg(
+        schedules=("model", "size"),
+        fitted=("aic", "count"),
+        **{name: (name, "median") for name in medians},
+        best_qaic=("best_qaic", "sum"),
+        best_held_out=("best_held_out", "sum"),
+    )
+
+
+def _oldest(batch: Schedules) -> Flags:
+    """The last ages that together hold at most `HELD_OUT_SHARE` of the deaths, but some."""
+    deaths = np.where(batch.observed, batch.deaths, 0.0)
+    to_come = deaths[::-1].cumsum(axis=0)[::-1]
+    is_late = (to_come <= HELD_OUT_SHARE * to_come[0]) | (to_come == deaths)
+    return np.asarray(batch.observed & is_late)
+
+
+def _fits(
+    batch: Schedules, models: Sequence[str]
+) -> Iterator[tuple[str, np.ndarray, Floats, Floats]]:
+    """Each model's name, status, number of parameters and rates."""
+    for name, fitted in fit_schedules(batch, models).items():
+        with np.errstate(all="ignore"):
+            rates = fitted.rates
+        yield name, fitted.status, np.full(len(batch), float(fitted.size)), rates
+    spline = fit_spline(batch)
+    yield "spline", np.where(spline.ok, "converged", "no_maximum"), spline.edf, spline.rates

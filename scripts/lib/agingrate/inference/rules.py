@@ -1,0 +1,30 @@
+"""How results for many cohorts are summed up. docs/methods/verdict.md gives the reasons."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# A cohort counts as decelerating at this false-discovery rate...
+FALSE_DISCOVERY_RATE = 0.05
+# ...and a population, if at least this share of its cohorts do.
+LEAST_SHARE = 0.1
+# Data that could miss this sigma2, which is usual in human cohorts, are too thin to say no.
+USUAL_SIGMA2 = 0.2
+# A detection is fragile if an artefact alone gives this share of its sigma2.
+LARGE_ARTEFACT = 0.5
+
+
+def is_detected(q: ArrayLike) -> bool:
+    found = np.asarray(q, float) <= FALSE_DISCOVERY_RATE
+    return bool(found.any() and found.mean() >= LEAST_SHARE)
+
+
+def quantile(values: ArrayLike, share: float = 0.5) -> float:
+    """A quantile of the values that are not NaN. Infinite ones keep their place in the order."""
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    if not known.size:
+        return np.nan
+    low, high = (float(np.quantile(known, share, method=way)) for way in ("lower", "higher"))
+    if np.isinf(low) or np.isinf(high):
+        return high if np.isinf(low) and not np.isinf(high) else low
+    return float(low + (high - low) * ((known.size - 1) * share % 1))

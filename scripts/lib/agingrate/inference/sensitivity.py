@@ -1,0 +1,112 @@
+"""How sigma2 and the peak age move when one choice of the analysis is changed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.counts import Schedules
+from agingrate.counts.schedules import last_age
+from agingrate.fitting import Fit
+from agingrate.fitting.population import fit_batches
+from agingrate.fitting.schedules import fit_schedules
+from agingrate.inference.calibrated import false_discovery_rate
+from agingrate.inference.likelihood_ratio import boundary_p, statistic
+from agingrate.inference.resampling import Noise
+from agingrate.inference.rules import FALSE_DISCOVERY_RATE, is_detected, quantile
+from agingrate.inference.subjects import Subject
+from agingrate.laws import Curve, Law
+from agingrate.laws.catalogue import BASELINES
+from agingrate.laws.derived import peak_age
+from agingrate.laws.frailties import Gamma, InverseGaussian
+
+COLUMNS = [
+    *("sex", "view", "choice", "value", "model", "schedules", "fitted", "significant", "detected"),
+    *(f"{name}{end}" for name in ("sigma2", "peak_age") for end in ("", "_q1", "_q3")),
+]
+_HUMAN_FIRST, _HUMAN_LAST = (40.0, 50.0, 60.0, 70.0, 80.0), (89.0, 94.0, 99.0)
+# For other lives: the ages by which these shares of the deaths have occurred.
+_FIRST_SHARES, _LAST_SHARES = (0.05, 0.25, 0.5), (0.9, 0.99, 0.999)
+
+
+def sensitivity_table(subject: Subject) -> pd.DataFrame:
+    """A row per variant: medians and quartiles over the same schedules, and the test's outcome."""
+    batch, law = subject.batch, subject.law
+    rows = [{"choice": "main", "value": "", **_outcome(batch, law, subject.fits)}]
+    windows = list(_windows(subject))
+    cuts = [cut for *_, cut in windows]
+    for (choice, age, cut), fits in zip(windows, fit_batches(cuts, _pair(law)), strict=True):
+        rows.append({"choice": choice, "value": f"{age:g}", **_outcome(cut, law, fits)})
+    for choice, value, other in _laws(law):
+        fits = fit_schedules(batch, _pair(other))
+        rows.append({"choice": choice, "value": value, **_outcome(batch, other, fits)})
+    return pd.DataFrame(rows).assign(sex=batch.sex, view=batch.view)[COLUMNS]
+
+
+def _pair(law: Curve) -> list[str]:
+    return [law.nested()["sigma2"].name, law.name]
+
+
+def _windows(subject: Subject) -> Iterator[tuple[str, float, Schedules]]:
+    """Other first and last ages, where they change the data that are used.
+
+    They are all on one grid of ages, so that they go through the fitter together.
+    """
+    batch, whole = subject.batch, subject.at_all_ages()
+    ends = last_age(batch.age, batch.age_span)
+    firsts, lasts = np.array(_HUMAN_FIRST), np.array(_HUMAN_LAST)
+    if not subject.human:
+        died = np.nansum(batch.deaths, axis=1).cumsum()
+        firsts = batch.age[np.searchsorted(died, died[-1] * np.array(_FIRST_SHARES))]
+        lasts = ends[np.searchsorted(died, died[-1] * np.array(_LAST_SHARES))]
+    whole = whole.ages(min(firsts[0], batch.age[0]), ends[-1])
+
+    def within(first: float, last: float) -> Schedules:
+        inside = np.isin(whole.age, whole.ages(first, last).age)
+        return replace(whole, deaths=np.where(inside[:, None], whole.deaths, np.nan))
+
+    windows = [
+        *(("first_age", age, within(age, ends[-1])) for age in np.unique(firsts)),
+        *(("last_age", age, within(batch.age[0], age)) for age in np.unique(lasts)),
+    ]
+    sizes = {("first_age", batch.observed.sum()), ("last_age", batch.observed.sum())}
+    for choice, age, cut in windows:
+        if cut.observed.any() and (choice, cut.observed.sum()) not in sizes:
+            sizes.add((choice, cut.observed.sum()))
+            yield choice, age, cut
+
+
+def _laws(law: Curve) -> Iterator[tuple[str, str, Law]]:
+    if not isinstance(law, Law):
+        return
+    background = "none" if law.background else "constant"
+    yield "background", background, replace(law, background=not law.background)
+    for baseline in BASELINES:
+        if baseline != law.baseline:
+            yield "baseline", baseline.name, replace(law, baseline=baseline)
+    for frailty in (Gamma(), InverseGaussian()):
+        if frailty != law.frailty:
+            yield "frailty", frailty.name, replace(law, frailty=frailty)
+
+
+def _outcome(batch: Schedules, law: Curve, fits: dict[str, Fit]) -> dict[str, Any]:
+    null, fitted = (fits[name] for name in _pair(law))
+    noise = Noise.of(fitted, batch.variance_factor)
+    q = false_discovery_rate(boundary_p(statistic(null, fitted) / noise.dispersion, noise.df))
+    row = {
+        "model": law.name,
+        "schedules": len(batch),
+        "fitted": fitted.ok.sum(),
+        "significant": (q <= FALSE_DISCOVERY_RATE).sum(),
+        "detected": is_detected(q) if fitted.ok.any() else None,
+    }
+    estimates = {
+        "sigma2": fitted.parameters["sigma2"],
+        "peak_age": peak_age(law, fitted.parameters),
+    }
+    for name, values in estimates.items():
+        for end, share in (("", 0.5), ("_q1", 0.25), ("_q3", 0.75)):
+            row[name + end] = quantile(values, share)
+    return row

@@ -1,0 +1,175 @@
+"""A model-free LAR: the slope of a penalised spline fitted to the log hazard."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.special import ndtri
+
+from agingrate.arrays import Flags, Floats
+from agingrate.counts import Schedules
+from agingrate.fitting import CentralRate, Poisson
+from agingrate.inference.resampling import LEVEL, Noise, Seeds, open_interval
+
+# Third differences leave a straight LAR free, so that smoothing neither makes nor hides a slope.
+_ORDER = 3
+_PENALTIES = np.logspace(-8, 6, 141)
+_STEPS_WITH_CHOICE, _MOST_STEPS = 6, 60
+_LEAST_AGES = 5
+_LEAST_EXPECTED = 2.0
+# The peak is sought up to the age that leaves this many deaths, and this share of them.
+_TAIL_DEATHS, _TAIL_SHARE = 50.0, 0.005
+_DRAWS = 999
+_ENDS = ("", "_low", "_high", "_undefined")
+
+
+@dataclass(frozen=True, eq=False)
+class SplineFit:
+    """Coefficients are (schedule, coefficient), and `root` times its transpose their covariance."""
+
+    batch: Schedules
+    basis: BSpline
+    coefficients: Floats
+    root: Floats
+    edf: Floats
+    ok: Flags
+
+    @cached_property
+    def rates(self) -> Floats:
+        cells = CentralRate(self.batch.age, self.batch.age_span)
+        return np.where(self.ok, cells.rates(_hazard(self.basis, cells, self.coefficients)), np.nan)
+
+    def bands(self, age: Floats, level: float = LEVEL) -> dict[str, Floats]:
+        """`hazard` and `aging_rate`, with pointwise `_low` and `_high`: (age, schedule) arrays."""
+        bands = {}
+        for name, design in (("hazard", self.basis(age)), ("aging_rate", self.basis(age, 1))):
+            middle = np.where(self.ok, design @ self.coefficients.T, np.nan)
+            reach = ndtri((1 + level) / 2) * np.linalg.norm(design @ self.root, axis=2).T
+            for end, values in (("", middle), ("_low", middle - reach), ("_high", middle + reach)):
+                with np.errstate(over="ignore"):
+                    bands[name + end] = np.exp(values) if name == "hazard" else values
+        return bands
+
+    def peaks(self, seeds: Seeds) -> dict[str, Floats]:
+        """The age of the highest LAR, with limits from draws of the coefficients.
+
+        It is -inf or +inf if the LAR is highest at the first or the last well-observed age.
+        """
+        found = np.full((4, len(self.ok)), np.nan)
+        deaths = np.where(self.batch.observed, self.batch.deaths, 0.0)
+        to_come = deaths[::-1].cumsum(axis=0)[::-1]
+        rich = self.batch.observed & (to_come >= np.maximum(_TAIL_DEATHS, _TAIL_SHARE * to_come[0]))
+        for column in np.flatnonzero(self.ok & (rich.sum(axis=0) >= _LEAST_AGES)).tolist():
+            first, *_, last = self.batch.mid_age[rich[:, column]]
+            ages = np.linspace(first, last, 201)
+            noise = np.random.default_rng(seeds[column]).normal(size=(_DRAWS, self.root.shape[2]))
+            drawn = (
+                self.coefficients[column] + np.vstack([0 * noise[0], noise]) @ self.root[column].T
+            )
+            highest = (drawn @ self.basis(ages, 1).T).argmax(axis=1)
+            peaks = np.r_[-np.inf, ages[1:-1], np.inf][highest]
+            found[:, column] = [peaks[0], *open_interval(peaks[1:]), np.isinf(peaks[1:]).mean()]
+        return {f"peak_age{end}": row for end, row in zip(_ENDS, found, strict=True)}
+
+
+class _Solution(NamedTuple):
+    coefficients: Floats
+    root: Floats
+    edf: Floats
+    penalty: Floats
+
+
+def fit_spline(batch: Schedules) -> SplineFit:
+    """Eilers and Marx's P-spline, on the Poisson likelihood of central rates like the laws.
+
+    Each schedule's smoothing is chosen by restricted likelihood, given its dispersion.
+    """
+    cells, data = CentralRate(batch.age, batch.age_span), Poisson.of(batch.deaths, batch.exposure)
+    basis = _basis(batch)
+    at_nodes, at_middles = basis(cells.nodes[:, :, 0]), basis(batch.mid_age)
+    differences = np.diff(np.eye(at_middles.shape[1]), _ORDER, axis=0)
+    possible = (data.deaths > 0).sum(axis=0) >= _LEAST_AGES
+    scale = data.deaths.sum(axis=0) / len(differences) + 1.0
+    roughness = scale[:, None, None] * (differences.T @ differences)
+
+    crude, weights = data.crude_rates()
+    # Schedules that cannot be fitted are given harmless weights, and are left as they start.
+    weights = np.where(possible, weights, 1.0)
+    start = np.einsum("ak,as,al->skl", at_middles, weights, at_middles, optimize=True)
+    first = np.linalg.solve(
+        start + roughness, ((weights * np.log(crude)).T @ at_middles)[..., None]
+    )
+    coefficients, edf, penalty = first[:, :, 0], np.full(len(batch), 4.0), None
+    for step in range(_MOST_STEPS):
+        hazard = _hazard(basis, cells, coefficients)
+        rates, by_node = cells.rates_and_weights(hazard)
+        jacobian = np.einsum("nas,nak->sak", by_node * hazard, at_nodes)
+        slope, weight = data.derivatives(rates)
+        information = jacobian.swapaxes(1, 2) @ (jacobian * weight.T[:, :, None])
+        information = np.where(possible[:, None, None], information, start)
+        target = np.einsum("skl,sl->sk", information, coefficients)
+        target -= np.einsum("sak,as->sk", jacobian, slope * possible)
+        noise = _noise(data, rates, edf, batch.variance_factor)
+        solution = _solve(information, roughness, target, noise.dispersion, penalty)
+        edf, penalty = solution.edf, solution.penalty if step >= _STEPS_WITH_CHOICE else None
+        change = (solution.coefficients - coefficients) * possible[:, None]
+        size = (np.abs(at_middles @ change.T) * data.used).max(axis=0)
+        coefficients = coefficients + change / np.maximum(size, 1.0)[:, None]
+        if penalty is not None and (size < 1e-6).all():
+            break
+    root = solution.root * np.sqrt(noise.widened())[:, None, None]
+    ok = possible & (size < 1e-3)
+    return SplineFit(batch, basis, coefficients, root, np.where(ok, edf, np.nan), ok)
+
+
+def _basis(batch: Schedules) -> BSpline:
+    """Cubic B-splines with a knot about every third age group."""
+    segments = int(np.clip(len(batch.age) // 3, 3, 20))
+    first, last = batch.age[0], batch.age[-1] + batch.age_span[-1]
+    knots = first + (last - first) / segments * np.arange(-3.0, segments + 4)
+    return BSpline(knots, np.eye(segments + 3), 3)
+
+
+def _hazard(basis: BSpline, cells: CentralRate, coefficients: Floats) -> Floats:
+    # Where there are no data the spline runs on freely, and must not overflow.
+    return np.asarray(np.exp(np.clip(basis(cells.nodes[:, :, 0]) @ coefficients.T, -60.0, 5.0)))
+
+
+def _noise(data: Poisson, rates: Floats, edf: Floats, floor: float) -> Noise:
+    counted = data.expected(rates) >= _LEAST_EXPECTED
+    df = counted.sum(axis=0) - edf
+    df = np.where(df >= 1, df, np.nan)
+    return Noise((np.where(counted, data.residuals(rates), 0.0) ** 2).sum(axis=0) / df, df, floor)
+
+
+def _solve(
+    information: Floats,
+    roughness: Floats,
+    target: Floats,
+    dispersion: Floats,
+    penalty: Floats | None,
+) -> _Solution:
+    """Solve (information + penalty x roughness) coefficients = target. None chooses a penalty.
+
+    In axes that make both matrices diagonal, trying a penalty costs one division per coefficient.
+    """
+    size, whole = np.linalg.eigh(information + roughness)
+    whitening = whole / np.sqrt(np.maximum(size, 1e-14 * size[:, -1:]))[:, None, :]
+    share, turn = np.linalg.eigh(whitening.swapaxes(1, 2) @ information @ whitening)
+    share, axes = np.clip(share, 0.0, 1.0), whitening @ turn
+    share[:, -_ORDER:] = 1.0
+    turned = np.einsum("skl,sk->sl", axes, target)
+    if penalty is None:
+        each = share + _PENALTIES[:, None, None] * (1 - share)
+        smoothed = (np.log(each) - turned**2 / each / dispersion[:, None])[:, :, :-_ORDER]
+        criterion = smoothed.sum(axis=2) - smoothed.shape[2] * np.log(_PENALTIES)[:, None]
+        penalty = _PENALTIES[criterion.argmin(axis=0)]
+    diagonal = share + penalty[:, None] * (1 - share)
+    return _Solution(
+        np.einsum("skl,sl->sk", axes, turned / diagonal),
+        axes / np.sqrt(diagonal)[:, None, :],
+        (share / diagonal).sum(axis=1),
+        penalty,
+    )

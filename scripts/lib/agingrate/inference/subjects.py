@@ -1,0 +1,142 @@
+"""Which of a population's schedules get the full analysis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags, Floats
+from agingrate.counts import ALL_CAUSES, SEXES, Schedules, schedules
+from agingrate.fitting import Fit
+from agingrate.fitting.population import age_window, schedules_to_fit
+from agingrate.fitting.schedules import HUMAN_REACH, fit_keys, fit_schedules
+from agingrate.inference.resampling import Noise
+from agingrate.laws import Curve, named
+
+# With less than this a fit says nothing, and its replicates mostly fail.
+LEAST_DEATHS = 100
+# The dispersion is estimated too, on at least this many degrees of freedom.
+LEAST_DF = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The cohorts or the periods of one sex, with the law that is to be tested on them."""
+
+    batch: Schedules
+    law: Curve
+    # The schedules that cover enough of the old ages for a verdict.
+    long: Flags
+    human: bool
+    # The all-cause counts, and the `span` and `age_span` at which they give the batch.
+    counts: pd.DataFrame
+    widths: Mapping[str, Any]
+
+    @property
+    def null_law(self) -> Curve:
+        return self.law.nested()["sigma2"]
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        return fit_schedules(self.batch, [self.null_law, self.law])
+
+    @property
+    def null(self) -> Fit:
+        return self.fits[self.null_law.name]
+
+    @property
+    def fitted(self) -> Fit:
+        return self.fits[self.law.name]
+
+    @property
+    def deaths(self) -> Floats:
+        return np.asarray(np.where(self.batch.observed, self.batch.deaths, 0.0).sum(axis=0))
+
+    @property
+    def has_deaths(self) -> Flags:
+        return self.deaths >= LEAST_DEATHS
+
+    @property
+    def usable(self) -> Flags:
+        """The schedules that a verdict can rest on."""
+        has_df = Noise.of(self.fitted).df >= LEAST_DF
+        return self.long & self.has_deaths & has_df & self.fitted.ok & self.null.ok
+
+    def take(self, chosen: Flags) -> Self:
+        if chosen.all():
+            return self
+        return replace(self, batch=self.batch.take(chosen), long=self.long[chosen])
+
+    def keys(self) -> pd.DataFrame:
+        return fit_keys(self.batch).assign(model=self.law.name)
+
+    def at_all_ages(self, counts: pd.DataFrame | None = None) -> Schedules:
+        """The same periods or cohorts at every age, from the counts or from others like them."""
+        batch, counts = self.batch, self.counts if counts is None else counts
+        whole = schedules(counts, batch.sex, batch.view, **self.widths)
+        return whole.take(_among(whole, batch))
+
+
+def subjects(
+    counts: pd.DataFrame,
+    fits: Mapping[str, Any],
+    inference: Mapping[str, Any],
+    age_unit: str = "years",
+) -> tuple[list[Subject], list[str]]:
+    """Each sex's cohorts, with its periods if they are asked for or no cohort is long enough.
+
+    `fits` and `inference` are those sections of the settings. Also gives the reasons for gaps.
+    """
+    counts = counts[counts["cause"] == ALL_CAUSES]
+    if counts.empty:
+        return [], ["There are no deaths from all causes together, which the inference needs."]
+    found, reasons = [], []
+    for sex in chosen_sexes(counts, inference["sexes"]):
+        rows = counts[counts["sex"] == sex]
+        if rows.empty:
+            reasons.append(f"The data have no deaths from all causes for sex {sex!r}.")
+            continue
+        of_sex = _subjects_of(rows, fits, named(inference["model"]), age_unit)
+        cohorts = [subject for subject in of_sex if subject.batch.view != "period"][:1]
+        has_long = any(subject.long.any() for subject in cohorts)
+        wants_periods = inference["periods"] or not has_long
+        found += cohorts + [s for s in of_sex if s.batch.view == "period" and wants_periods]
+        if not of_sex:
+            reasons.append(f"No period or cohort ({sex}) is seen at enough of the older ages.")
+    return found, reasons
+
+
+def chosen_sexes(counts: pd.DataFrame, wanted: list[str] | None) -> list[str]:
+    if wanted is not None:
+        return [sex for sex in SEXES if sex in wanted]
+    all_causes = counts[counts["cause"] == ALL_CAUSES]
+    present = set((counts if all_causes.empty else all_causes)["sex"])
+    return [sex for sex in ("female", "male") if sex in present] or ["total"]
+
+
+def _subjects_of(
+    counts: pd.DataFrame, fits: Mapping[str, Any], law: Curve, age_unit: str
+) -> list[Subject]:
+    human = age_window(counts, fits, age_unit).human
+    batches = schedules_to_fit(counts, fits, age_unit)[0]
+    long_ones = batches
+    if fits["include_short"]:
+        long_ones = schedules_to_fit(counts, {**fits, "include_short": False}, age_unit)[0]
+    widths = {key: fits[key] for key in ("span", "age_span")}
+    found = []
+    for batch in sorted(batches, key=lambda batch: batch.view):
+        long = np.zeros(len(batch), bool)
+        for other in long_ones:
+            long |= _among(batch, other) & (other.view == batch.view)
+        # The user's own last age can cut a long schedule short.
+        long &= (batch.age_range()[1] >= HUMAN_REACH) | (not human)
+        found.append(Subject(batch, law, long, human, counts, widths))
+    return found
+
+
+def _among(batch: Schedules, other: Schedules) -> Flags:
+    # A table without dates has one schedule, whose start is NaN.
+    return np.isin(batch.start, other.start) | np.isnan(batch.start)

@@ -1,0 +1,122 @@
+"""A verdict for each sex, from the result tables. docs/methods/verdict.md states the rules."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.counts import ALL_CAUSES
+from agingrate.inference.rules import (
+    FALSE_DISCOVERY_RATE,
+    LARGE_ARTEFACT,
+    USUAL_SIGMA2,
+    is_detected,
+    quantile,
+)
+
+COLUMNS = [
+    *("sex", "verdict", "reason", "robustness", "view", "approximated", "model"),
+    *("first_year", "last_year", "schedules", "significant"),
+    *("sigma2", "sigma2_q1", "sigma2_q3", "sigma2_detectable", "sigma2_significant"),
+    *("peak_age", "peak_age_q1", "peak_age_q3", "peak_age_spline"),
+    *("variants", "variants_detected", "sigma2_period_decline", "sigma2_pooling"),
+    "overstated_share",
+]
+EVIDENCE = ("intervals", "tests", "sensitivity", "artefacts", "spline_peaks")
+_SCHEDULE = ["sex", "view", "start"]
+
+
+def verdict_table(sexes: Sequence[str], tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row per sex, from the tables named in `EVIDENCE`."""
+    rows = [{"sex": sex, **_verdict(sex, tables)} for sex in sexes]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def with_q(intervals: pd.DataFrame, tests: pd.DataFrame) -> pd.DataFrame:
+    """The intervals, each with the q-value of its law against the same law without frailty."""
+    frailty_free = ~tests["null"].astype(str).str.startswith("gamma_")
+    own = tests[(tests["cause"] == ALL_CAUSES) & frailty_free]
+    return _joined(intervals, own.rename(columns={"alternative": "model"}), ["q"], "model")
+
+
+def _joined(left: pd.DataFrame, right: pd.DataFrame, names: list[str], *also: str) -> pd.DataFrame:
+    if left.empty or right.empty:
+        return left.assign(**dict.fromkeys(names, np.nan))
+    keys = [*_SCHEDULE, *also]
+    return left.merge(right[[*keys, *names]], "left", keys, validate="one_to_one")
+
+
+def _verdict(sex: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    fitted = with_q(tables["intervals"], tables["tests"])
+    fitted = fitted[fitted["sex"] == sex]
+    usable = fitted[fitted["in_verdict"].astype(bool)]
+    if usable.empty:
+        return {"verdict": "too_thin", "reason": "no_usable_fit" if len(fitted) else "no_fit"}
+    cohorts = usable[usable["view"] != "period"]
+    rows = cohorts if len(cohorts) else usable
+    found = rows[rows["q"] <= FALSE_DISCOVERY_RATE]
+    summary: dict[str, Any] = {
+        **{name: rows[name].iloc[0] for name in ("view", "approximated", "model")},
+        "first_year": rows["start"].min(),
+        "last_year": (rows["start"] + rows["span"] - 1).max(),
+        "schedules": len(rows),
+        "significant": len(found),
+        **_spread("sigma2", rows["sigma2"]),
+        "sigma2_detectable": quantile(rows["sigma2_detectable"]),
+    }
+    detected = is_detected(rows["q"])
+    if detected:
+        summary |= _detection(found, tables)
+    if cohorts.empty:
+        return summary | {"verdict": "too_thin", "reason": "periods_only", "robustness": None}
+    if detected:
+        return summary | {"verdict": "detected"}
+    if summary["sigma2_detectable"] <= USUAL_SIGMA2:
+        return summary | {"verdict": "not_detected"}
+    return summary | {"verdict": "too_thin", "reason": "low_power"}
+
+
+def _spread(name: str, values: pd.Series) -> dict[str, float]:
+    ends = {"": 0.5, "_q1": 0.25, "_q3": 0.75}
+    return {name + end: quantile(values, share) for end, share in ends.items()}
+
+
+def _detection(found: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """From what age and how robustly, in the schedules where the test is significant."""
+    # A peak outside the ages observed is an extrapolation, of which only the side is known.
+    peak = found["peak_age"].mask(found["peak_age"] < found["age_min"], -np.inf)
+    peak = peak.mask(peak > found["age_max"] + 1, np.inf)
+    spline = _joined(found[_SCHEDULE], tables["spline_peaks"], ["peak_age"])
+    names = ["sigma2_period_decline", "sigma2_pooling", "overstated_share", "pooled_years"]
+    artefacts = _joined(found, tables["artefacts"], names)
+    # Pooling is an artefact only of cohorts that are pools.
+    artefacts["sigma2_pooling"] = artefacts["sigma2_pooling"].where(
+        artefacts["pooled_years"] == artefacts["span"]
+    )
+    variants = variants_of(tables["sensitivity"], *found.iloc[0][["sex", "view"]])
+    summary: dict[str, Any] = {
+        "sigma2_significant": quantile(found["sigma2"]),
+        **_spread("peak_age", peak),
+        "peak_age_spline": quantile(spline["peak_age"]),
+        **{name: quantile(artefacts[name]) for name in names[:-1]},
+    }
+    if len(variants):
+        summary |= {"variants": len(variants), "variants_detected": variants["detected"].sum()}
+    return summary | {"robustness": _robustness(summary, variants, len(tables["artefacts"]) > 0)}
+
+
+def variants_of(sensitivity: pd.DataFrame, sex: str, view: str) -> pd.DataFrame:
+    """The other choices under which the test could be made."""
+    own = sensitivity[(sensitivity["sex"] == sex) & (sensitivity["view"] == view)]
+    return own[(own["choice"] != "main") & own["detected"].notna()].astype({"detected": bool})
+
+
+def _robustness(summary: Mapping[str, Any], variants: pd.DataFrame, has_artefacts: bool) -> str:
+    artefact = np.fmax(summary["sigma2_period_decline"], summary["sigma2_pooling"])
+    share = variants["detected"].mean() if len(variants) else np.nan
+    if artefact >= LARGE_ARTEFACT * summary["sigma2_significant"] or share < 0.5:
+        return "fragile"
+    if variants.empty or not has_artefacts:
+        return "not_checked"
+    return "robust" if share == 1 else "mostly_robust"

@@ -1,0 +1,132 @@
+"""A row of verdict.csv, in words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from agingrate.inference.rules import FALSE_DISCOVERY_RATE, USUAL_SIGMA2
+from agingrate.inference.verdict import variants_of
+from agingrate.plots import labels
+
+NO_PROOF = (
+    "This does not prove frailty: identical individuals who age by chance give the very same curve."
+)
+_ROBUSTNESS = {
+    "robust": "The result is robust",
+    "mostly_robust": "The result is mostly robust",
+    "fragile": "The result is fragile",
+    "not_checked": "Its robustness was not fully checked",
+}
+_NO_NUMBERS = {
+    "no_fit": "No period or cohort has deaths from all causes at enough of the older ages.",
+    "no_usable_fit": "No period or cohort has enough ages and deaths for a sound fit.",
+}
+
+
+def with_text(verdicts: pd.DataFrame, sensitivity: pd.DataFrame, age_unit: str) -> pd.DataFrame:
+    """The verdicts with a column `text`."""
+    rows: list[dict[Any, Any]] = verdicts.to_dict("records")
+    return verdicts.assign(text=[" ".join(_sentences(row, sensitivity, age_unit)) for row in rows])
+
+
+def variant_label(choice: str, value: str) -> str:
+    if choice in ("first_age", "last_age"):
+        return f"{choice.replace('_', ' ')} {value}"
+    if choice == "background":
+        return "no background" if value == "none" else "a constant background"
+    return "main analysis" if choice == "main" else f"{labels.model_label(value)} {choice}"
+
+
+def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame, age_unit: str) -> list[str]:
+    who = labels.sex_label(row["sex"], age_unit)
+    if row["reason"] in _NO_NUMBERS:
+        return [f"{who}: data too thin.", _NO_NUMBERS[row["reason"]]]
+    if row["reason"] == "periods_only":
+        sentences = [
+            f"{who}: data too thin for a verdict, as no cohort can be fitted over enough ages.",
+            f"In period rates, a slowing is significant {_count(row)}.",
+        ]
+        if not math.isnan(row["sigma2_significant"]):
+            sentences.append(_from_what_age(row, age_unit))
+        return [*sentences, "A period mixes cohorts, so its σ² is not their frailty."]
+    if row["verdict"] == "detected":
+        return [
+            f"{who}: deceleration is detected, {_count(row)}.",
+            _from_what_age(row, age_unit),
+            _how_robust(row, variants_of(sensitivity, row["sex"], row["view"])),
+            *_artefacts(row),
+            NO_PROOF,
+        ]
+    least = row["sigma2_detectable"]
+    if row["verdict"] == "not_detected":
+        return [
+            f"{who}: deceleration is not detected. It is significant {_count(row)}.",
+            f"A typical cohort would probably have shown a frailty variance σ² of {least:.2g} or "
+            "more; a smaller one is not ruled out.",
+        ]
+    reach = f"only a σ² of {least:.2g} or more" if math.isfinite(least) else "no σ², however large"
+    return [
+        f"{who}: data too thin. Deceleration is significant {_count(row)}, but a typical cohort "
+        f"could reliably show {reach}, and could miss the {USUAL_SIGMA2:g} that is often found.",
+        *([] if math.isnan(row["first_year"]) else ["Pooling cohorts (`fits: span`) may help."]),
+    ]
+
+
+def _count(row: Mapping[str, Any]) -> str:
+    kind = labels.view_label(row["view"], row["approximated"])
+    years = labels.years_label(row["first_year"], row["last_year"] - row["first_year"] + 1)
+    when = years and f" {'of' if row['view'] == 'period' else 'born'} {years}"
+    if row["schedules"] == 1:
+        how_many = "the one" if row["significant"] else "no"
+        return (
+            f"in {how_many} {kind.removesuffix('s')}{when} at the {FALSE_DISCOVERY_RATE:.0%} level"
+        )
+    return (
+        f"in {row['significant']:.0f} of {row['schedules']:.0f} {kind}{when}, at a false-discovery "
+        f"rate of {FALSE_DISCOVERY_RATE:.0%}"
+    )
+
+
+def _from_what_age(row: Mapping[str, Any], age_unit: str) -> str:
+    def course(peak: float) -> str:
+        if math.isinf(peak):
+            return f"is highest at the {'first' if peak < 0 else 'last'} ages analysed"
+        age = f"{peak:.0f}" if peak >= 10 else f"{peak:.2g}"
+        return f"peaks at about {f'age {age}' if age_unit == 'years' else f'{age} {age_unit}'}"
+
+    lead = "There" if row["significant"] == 1 else "In the median of these"
+    text = f"{lead}, σ² is {row['sigma2_significant']:.2g}"
+    if not math.isnan(row["peak_age"]):
+        text += f" and the fitted aging rate {course(row['peak_age'])}"
+    if not math.isnan(row["peak_age_spline"]):
+        text += f"; the model-free aging rate {course(row['peak_age_spline'])}"
+    return f"{text}."
+
+
+def _how_robust(row: Mapping[str, Any], variants: pd.DataFrame) -> str:
+    grade = _ROBUSTNESS[row["robustness"]]
+    if variants.empty:
+        return f"{grade}."
+    lost = variants[~variants["detected"]]
+    names = [variant_label(*pair) for pair in zip(lost["choice"], lost["value"], strict=True)]
+    held = f"{len(variants) - len(lost)} of {len(variants)}" if names else f"all {len(variants)}"
+    exceptions = f" (not with: {', '.join(names)})" if names else ""
+    return f"{grade}. The test stays significant under {held} other choices{exceptions}."
+
+
+def _artefacts(row: Mapping[str, Any]) -> list[str]:
+    causes = {"sigma2_period_decline": "period change", "sigma2_pooling": "the pooling of cohorts"}
+    parts = [
+        f"{cause} alone would give σ² = {row[name]:.3f}"
+        for name, cause in causes.items()
+        if not math.isnan(row[name])
+    ]
+    share = row["overstated_share"]
+    if not math.isnan(share):
+        amount = f"{100 * share:.2g}%" if math.isfinite(share) else "over 30%"
+        parts.append(
+            f"it would take {amount} of people overstating their age by ten years to explain it"
+        )
+    return [f"Without any frailty, {'; '.join(parts)}."] if parts else []
