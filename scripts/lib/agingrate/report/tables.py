@@ -1,6 +1,7 @@
 """Tables as text for a page, and as LaTeX."""
 
 import math
+import re
 import unicodedata
 from typing import Any
 
@@ -42,6 +43,7 @@ _LATEX = str.maketrans(
         "√": r"$\surd$",
     }
 )
+_BEYOND_LATIN = re.compile("[^ -~¡-ſ‘’“”—…]")
 
 
 def cell_text(value: Any, specification: str | None = None) -> str:
@@ -71,11 +73,16 @@ def as_text(table: Table) -> tuple[list[str], list[list[str]], list[bool]]:
     return headings, rows, [kind.kind in "iuf" for kind in table.rows.dtypes]
 
 
+def _escaped(text: str) -> str:
+    """Letters that pdfLaTeX lacks show as their code points, and stay whole in the CSV."""
+    return _BEYOND_LATIN.sub(lambda found: f"(U+{ord(found[0]):04X})", text.translate(_LATEX))
+
+
 def as_latex(table: Table) -> str:
     headings, rows, numeric = as_text(table)
 
     def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+        return " & ".join(map(_escaped, cells)) + r" \\"
 
     def alignment(column: int) -> str:
         is_prose = any(len(row[column]) > 40 for row in rows)
@@ -85,7 +92,7 @@ def as_latex(table: Table) -> str:
         [
             r"% Needs \usepackage{booktabs,longtable}",
             rf"\begin{{longtable}}{{{''.join(map(alignment, range(len(headings))))}}}",
-            rf"\caption{{{table.caption.translate(_LATEX)}}} \\",
+            rf"\caption{{{_escaped(table.caption)}}} \\",
             r"\toprule",
             line(headings),
             r"\midrule",

@@ -1,0 +1,3 @@
+gmp:
+  models: [B]
+  compare: []

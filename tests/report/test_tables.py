@@ -1,0 +1,73 @@
+import csv
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agingrate.files import atomic, read_table, write_table
+from agingrate.report.blocks import Table
+from agingrate.report.tables import as_latex, cell_text
+
+AWKWARD = [
+    "=1+1",
+    "+cmd",
+    "-x",
+    "@SUM(A1)",
+    "'=kept",
+    "NA",
+    "007",
+    'a,"b"',
+    "50% & $x_^~#{\\input}",
+]
+
+
+def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(tmp_path):
+    table = pd.DataFrame({"cause": AWKWARD, "value": -1.5})
+    write_table(table, tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open(newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    assert not any(label.startswith(("=", "+", "-", "@")) for label, _ in rows)
+    assert {value for _, value in rows} == {"-1.5"}
+    pd.testing.assert_frame_equal(read_table(tmp_path / "t.csv"), table)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    (tmp_path / "t.csv").write_text("old")
+    with pytest.raises(OSError, match="full"), atomic(tmp_path / "t.csv") as partial:
+        partial.write_text("half")
+        raise OSError("disk full")
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"t.csv": "old"}
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1861.0, "1861"), (-0.123456, "−0.1235"), (np.nan, "–"), (np.inf, "∞"), (True, "yes")],
+)
+def test_cells(value, text):
+    assert cell_text(value) == text
+
+
+def typeset(tables, folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+    (folder / "all.tex").write_text("\n".join([preamble, *tables, r"\end{document}"]))
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "all.tex"]
+    output = subprocess.run(command, cwd=folder, capture_output=True, check=False).stdout
+    return [line for line in output.decode(errors="replace").splitlines() if line.startswith("!")]
+
+
+def test_labels_stay_text_in_latex(tmp_path):
+    rows = pd.DataFrame({"a_b": [*AWKWARD, "[1]", "*", "σ² ≤ 1", "Île", "日本"], "x": -1.0})
+    assert typeset([as_latex(Table("t", "100% of $", rows))], tmp_path) == []
+    assert typeset(["50% & \\nonsense\n& \\nonsense"], tmp_path) != []
+
+
+@pytest.mark.workflow
+@pytest.mark.parametrize("run", ["default_run", "own_run", "full_run"])
+def test_every_table_of_a_run_can_be_typeset(run, request, tmp_path):
+    tables = [file.read_text() for file in request.getfixturevalue(run).results.rglob("*.tex")]
+    assert len(tables) > 5
+    assert typeset(tables, tmp_path) == []

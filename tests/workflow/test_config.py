@@ -1,0 +1,75 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+import agingrate
+from agingrate.config.loading import load
+from agingrate.config.model import Config
+from agingrate.errors import AgingrateError
+
+DENMARK = {"name": "denmark", "embedded": "denmark"}
+
+
+def test_config_yaml_and_the_model_agree(project):
+    written = Config.model_validate(yaml.safe_load((project / "config.yaml").read_text()))
+    assert written.model_copy(update={"populations": []}) == Config()
+
+
+def test_the_citation_names_this_version(project):
+    assert (
+        yaml.safe_load((project / "CITATION.cff").read_text())["version"] == agingrate.__version__
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("paper: []", "unknown key 'paper'. Did you mean 'papers'?"),
+        ("papers: [yashim]", "papers: unknown paper 'yashim'. Did you mean 'yashin'?"),
+        ("fits: {age_mim: 3}", "fits: unknown key 'age_mim'. Did you mean 'age_min'?"),
+        ("fits: {models: [gompers]}", "Did you mean 'gompertz'?"),
+        ("fits: {age_min: 90, age_max: 80}", "age_max must be above age_min"),
+        ("fits: {age_min: old}", "fits.age_min: input should be a valid number"),
+        ("fits: 3", "fits: expected lines of `key: value`"),
+        ("populations: [{embedded: denmark}]", "populations[entry 1].name: this key is needed"),
+        ("populations: [{name: NO, embedded: denmark}]", "Put it in quotes"),
+        ("populations: [{name: Papers, embedded: denmark}]", "the workflow's own folder"),
+        ("populations: [{name: ../up, embedded: denmark}]", "cannot name a folder"),
+        ("populations: [{name: x, embedded: denmark, lar: {grid: []}}]", "populations[x].lar:"),
+        ("populations: [{name: x, table: absent.csv}]", "x: absent.csv: there is no such file"),
+        ("populations: [{name: x, embedded: denmark}, {name: X, embedded: denmark}]", "Rename one"),
+        ("external_dir: nowhere", "there is no folder nowhere"),
+    ],
+)
+def test_a_fault_gets_one_plain_message(text, message):
+    with pytest.raises(AgingrateError) as raised:
+        load(yaml.safe_load(text), [Path("mine.yaml")])
+    assert message in str(raised.value)
+    assert "mine.yaml" in str(raised.value)
+    assert "\n" not in str(raised.value)
+
+
+def test_a_population_keeps_the_general_settings_that_it_does_not_set():
+    own = DENMARK | {"name": "own", "fits": {"age_max": 95}}
+    general, special = load({"fits": {"age_min": "60"}, "populations": [DENMARK, own]}).populations
+    assert (general.fits.age_min, general.fits.age_max) == (60, None)
+    assert (special.fits.age_min, special.fits.age_max) == (60, 95)
+
+
+def test_files_are_found_beside_the_config_and_in_external_dir(folder, other_folder):
+    folder.simulate("NOR", years=range(2000, 2001))
+    other_folder.simulate("ISL", years=range(2000, 2001))
+    entry = {"name": "x", "deaths": "NOR.Deaths_1x1.txt", "exposures": "ISL.Exposures_1x1.txt"}
+    given = {"external_dir": str(other_folder.path), "populations": [entry]}
+    files = load(given, [folder.path / "mine.yaml"]).populations[0].files()
+    assert [file.parent for file in files[:2]] == [folder.path, other_folder.path]
+
+
+def test_an_hmd_folder_adds_its_populations_with_the_general_settings(folder):
+    for code in ("NOR", "ISL"):
+        folder.simulate(code, years=range(2000, 2001))
+    given = {"hmd": str(folder.path), "populations": [DENMARK], "fits": {"age_min": 70}}
+    assert [each.name for each in load(given).populations] == ["denmark", "ISL", "NOR"]
+    added = load(given | {"hmd_codes": ["NOR"]}).populations[1:]
+    assert [(each.name, each.fits.age_min) for each in added] == [("NOR", 70)]

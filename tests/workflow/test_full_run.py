@@ -1,0 +1,42 @@
+"""The run on third-party data that results/reference is made from."""
+
+import os
+
+import pandas as pd
+import pytest
+
+from agingrate.archive.comparing import first_difference
+from agingrate.files import read_table
+
+pytestmark = pytest.mark.workflow
+
+
+def test_every_row_is_computed_and_every_disagreement_explained(full_run):
+    scores = full_run.table("scorecard.csv")
+    assert list(scores.loc[scores["verdict"] == "not_run", "id"]) == []
+    assert list(scores.loc[(scores["verdict"] == "differs") & scores["note"].isna(), "id"]) == []
+
+
+def test_the_scorecard_matches_an_independent_refit(full_run):
+    if "AGINGRATE_TARGETS" not in os.environ:
+        pytest.skip("needs independent refits: set AGINGRATE_TARGETS to their table")
+    targets = pd.read_csv(os.environ["AGINGRATE_TARGETS"], index_col="id")
+    scores = full_run.table("scorecard.csv").set_index("id").loc[targets.index]
+    gap = (scores["computed"] - targets["reference"]).abs()
+    assert list(targets.index[~(gap <= targets["reference_within"])]) == []
+    for column in ("published", "tolerance"):
+        numbers = [pd.to_numeric(table[column], errors="coerce") for table in (scores, targets)]
+        pd.testing.assert_series_equal(*numbers)
+    assert (scores["data"] == targets["data"]).all()
+
+
+def test_the_reference_scorecard_is_not_stale(full_run, project):
+    stored = read_table(project / "results/reference/scorecard.csv").drop(columns="note")
+    fresh = read_table(full_run.results / "reference/scorecard.csv").drop(columns="note")
+    difference = first_difference(stored, fresh, relative=1e-4)
+    assert not difference, f"Run `make reference`: {difference}"
+
+
+def test_no_job_warns(full_run):
+    logs = full_run.results.glob("logs/**/*.log")
+    assert [str(log) for log in logs if "WARNING" in log.read_text()] == []
