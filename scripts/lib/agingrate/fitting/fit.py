@@ -14,7 +14,7 @@ from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
 from agingrate.fitting.newton import inverse, solve
 from agingrate.fitting.objective import ScheduleLoss
-from agingrate.fitting.optimiser import TOLERANCE, Optimum, Status, minimise
+from agingrate.fitting.optimiser import MOST_STEPS, TOLERANCE, Optimum, Status, minimise
 
 STATUS_NAMES = np.array([status.name.lower() for status in Status])
 # Pearson's statistic is erratic in cells that expect fewer deaths than this.
@@ -23,6 +23,8 @@ _LEAST_EXPECTED = 2.0
 SAME_MAXIMUM = 1e-3
 # Searches that run side by side: enough to share the cost of a step, few enough to stay in cache.
 _SEARCHES_AT_ONCE = 4096
+# A search from a remote start that will win is ahead by then. Only the winner gets as many again.
+_REMOTE_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +156,7 @@ def fit(
     best = Optimum(unknown[0].copy(), np.full(count, np.inf), unknown, np.zeros(shape, bool), code)
     possible = np.flatnonzero(code == Status.NO_VALID_START)
 
-    def search(starts: Iterable[Floats], columns: Indices) -> None:
+    def search(starts: Iterable[Floats], columns: Indices, steps: int = MOST_STEPS) -> None:
         if not columns.size:
             return
         points = [np.broadcast_to(start, (shape[0], len(columns))) for start in starts]
@@ -164,7 +166,7 @@ def fit(
             start = np.hstack([point[:, first : first + at_once] for point in points])
             each = np.tile(part, len(points))
             limits = lower.take(each, axis=1), upper.take(each, axis=1)
-            found = minimise(loss, start, each, limits, noise[each], tolerance)
+            found = minimise(loss, start, each, limits, noise[each], tolerance, steps)
             for places in np.arange(len(each)).reshape(len(points), -1):
                 best.improve(part, found.take(places), SAME_MAXIMUM)
 
@@ -185,7 +187,9 @@ def fit(
         again = possible if thorough else possible[~best.ok[possible]]
         search(islice(own_starts(again), 0 if given else 1, None), again)
         again = possible[(~best.ok | model.doubtful(best.theta, error))[possible]]
-        search(own_starts(again, remote=True), again)
+        search(own_starts(again, remote=True), again, _REMOTE_STEPS)
+        again = again[best.code[again] == Status.NO_MAXIMUM]
+        search([best.theta[:, again]], again, _REMOTE_STEPS)
     return Fit(model, likelihood, best, size)
 
 

@@ -9,6 +9,8 @@ from scipy.special import gammaln, xlogy
 
 from agingrate.arrays import Flags, Floats, Indices
 
+_TRACE = 1e-200
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(ABC):
@@ -23,14 +25,19 @@ class Likelihood(ABC):
     def of(cls, deaths: Floats, exposure: Floats) -> Self:
         """From arrays in which unknown cells are NaN or have no exposure."""
         known = np.isfinite(deaths) & (exposure > 0)
-        return cls(np.where(known, deaths, 0.0), np.where(known, exposure, 0.0))
+        return cls(*(np.ascontiguousarray(np.where(known, x, 0.0)) for x in (deaths, exposure)))
 
     @property
     def used(self) -> Flags:
         return self.exposure > 0
 
     def take(self, columns: Indices) -> Self:
-        deaths, exposure = self.deaths.take(columns, axis=1), self.exposure.take(columns, axis=1)
+        both = self.deaths, self.exposure
+        if len(columns) > 100 and columns[0] >= 0 and (columns[1:] - columns[:-1] == 1).all():
+            # A run of columns is copied four times as fast.
+            deaths, exposure = (each[:, columns[0] : columns[-1] + 1].copy() for each in both)
+        else:
+            deaths, exposure = (each.take(columns, axis=1) for each in both)
         return replace(self, deaths=deaths, exposure=exposure)
 
     def expected(self, rates: Floats) -> Floats:
@@ -53,6 +60,9 @@ class Likelihood(ABC):
     def loss(self, rates: Floats) -> Floats:
         """Half the deviance of each schedule."""
         return np.asarray(self.cell_loss(rates).sum(axis=0))
+
+    def loss_and_derivatives(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        return self.loss(rates), *self.derivatives(rates)
 
     @abstractmethod
     def cell_loss(self, rates: Floats) -> Floats: ...
@@ -77,21 +87,19 @@ class Poisson(Likelihood):
         ratio = (expected + none) / (self.deaths + none)
         return np.asarray(expected - self.deaths - self.deaths * np.log(ratio))
 
-    def loss(self, rates: Floats) -> Floats:
-        """The sum of `cell_loss`, in half the passes."""
-        expected = self.exposure * rates
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = expected / self.deaths
-        # Without deaths the ratio is infinite or NaN, and any finite logarithm will do.
-        np.log(np.fmin(ratio, 1e300, out=ratio), out=ratio)
-        ratio *= self.deaths
-        expected -= self.deaths
-        expected -= ratio
-        return np.asarray(expected.sum(axis=0))
+    def loss_and_derivatives(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        """In half the passes. A trace added above and below the ratio covers empty cells."""
+        ratio = self.deaths / rates
+        slope = self.exposure - ratio
+        ratio += _TRACE
+        weight = self.exposure + _TRACE
+        ratio /= weight
+        logarithm = np.log(ratio, out=ratio)
+        loss = np.einsum("as,as->s", slope, rates) + np.einsum("as,as->s", self.deaths, logarithm)
+        return loss, slope, np.divide(self.exposure, rates, out=weight)
 
     def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
-        slope = self.deaths / rates
-        return np.subtract(self.exposure, slope, out=slope), self.exposure / rates
+        return self.exposure - self.deaths / rates, self.exposure / rates
 
     def saturated(self) -> Floats:
         deaths = self.deaths

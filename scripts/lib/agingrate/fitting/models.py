@@ -87,17 +87,9 @@ class CurveModel(Model):
         return self.cells.rates(self.curve.hazard_at(self.cells.nodes, theta, self.pivot))
 
     def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        hazard, derivatives = self.curve.derivatives_at(self.cells.nodes, theta, self.pivot)
+        hazard, chain = self.curve.linearised(self.cells.nodes, theta, self.pivot)
         rates, weights = self.cells.rates_and_weights(hazard)
-        jacobian = np.empty((len(derivatives), *rates.shape))
-        for row, derivative in zip(jacobian, derivatives, strict=True):
-            if derivative.shape == weights.shape == hazard.shape:
-                np.einsum("nas,nas->as", weights, derivative, out=row)
-            elif derivative.ndim < hazard.ndim:
-                np.multiply(weights.sum(axis=0), derivative, out=row)
-            else:
-                row[:] = (weights * derivative).sum(axis=0)
-        return rates, jacobian
+        return rates, chain(weights)
 
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
         return self.curve.starts(*self._crude(likelihood), self.pivot)

@@ -11,8 +11,9 @@ from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
 from agingrate.fitting.search import Quadratic
 
-# Cells evaluated at a time: few enough that the working arrays stay in the processor's cache.
-_CELLS_AT_ONCE = 20_000
+# Cells evaluated at a time: few enough that the working arrays stay in cache, and enough
+# to share the cost of each call.
+_CELLS_AT_ONCE = 30_000
 _MATMUL_FROM = 9
 
 # glibc hands freed arrays of this size back to the system, and faulting them in again makes a fit
@@ -54,8 +55,8 @@ class ScheduleLoss:
     def _evaluate(self, theta: Floats, columns: Indices) -> Quadratic:
         likelihood = self.likelihood.take(columns)
         rates, jacobian = self.model.take(columns).rates_and_jacobian(theta)
-        slope, weight = likelihood.derivatives(rates)
-        return Quadratic(likelihood.loss(rates), *_sums(jacobian, slope, weight))
+        loss, slope, weight = likelihood.loss_and_derivatives(rates)
+        return Quadratic(loss, *_sums(jacobian, slope, weight))
 
 
 def _sums(jacobian: Floats, slope: Floats, weight: Floats) -> tuple[Floats, Floats]:

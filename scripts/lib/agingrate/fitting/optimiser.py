@@ -9,11 +9,11 @@ from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting.newton import diagonal, least_pivot
 from agingrate.fitting.search import Objective, Quadratic, Search
 
-__all__ = ["TOLERANCE", "Objective", "Optimum", "Quadratic", "Status", "minimise"]
+__all__ = ["MOST_STEPS", "TOLERANCE", "Objective", "Optimum", "Quadratic", "Status", "minimise"]
 
 # A fit is at its maximum when a full step promises less log-likelihood than this.
 TOLERANCE = 1e-8
-_MOST_STEPS = 200
+MOST_STEPS = 200
 _LEAST_PIVOT = 1e-11
 
 
@@ -65,6 +65,7 @@ def minimise(
     limits: tuple[Floats, Floats],
     noise: Floats,
     tolerance: float = TOLERANCE,
+    most_steps: int = MOST_STEPS,
 ) -> Optimum:
     """Search from `start` for each problem in `columns`. Equal limits fix a parameter.
 
@@ -86,7 +87,7 @@ def minimise(
             damping=np.zeros(count),
             steady=np.ones(count, bool),
         ).take(np.flatnonzero(valid))
-        for steps_left in reversed(range(_MOST_STEPS)):
+        for steps_left in reversed(range(most_steps)):
             target, gain, arrived, stuck = search.propose(tolerance)
             code[search.place[arrived]] = Status.CONVERGED
             stop = arrived | stuck | (steps_left == 0)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from agingrate.arrays import Floats
+from agingrate.arrays import Flags, Floats
 
 # Below this change of the log hazard since birth, closed forms cancel and a series takes over.
 _NEARLY_FLAT = 1e-3
@@ -71,7 +71,7 @@ class Gompertz(Baseline):
     def cumulative_terms(
         self, age: Floats, hazard: Floats, level: Floats, slope: Floats, pivot: float
     ) -> tuple[Floats, Floats]:
-        flat = np.abs(slope) * np.max(age, initial=0.0) < _NEARLY_FLAT
+        flat = self.nearly_flat(age, slope)
         at_birth, inverse = np.exp(level - slope * pivot), 1 / np.where(flat, 1.0, slope)
         cumulative = hazard - at_birth
         cumulative *= inverse
@@ -86,6 +86,9 @@ class Gompertz(Baseline):
             cumulative = np.where(flat, series, cumulative)
             by_slope = np.where(flat, moment - pivot * series, by_slope)
         return cumulative, by_slope
+
+    def nearly_flat(self, age: Floats, slope: Floats) -> Flags:
+        return np.asarray(np.abs(slope) * np.max(age, initial=0.0) < _NEARLY_FLAT)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from agingrate.arrays import Flags, Floats
 
 Parameters: TypeAlias = Mapping[str, ArrayLike]
+# Takes a weight for each node, and gives the weighted sums of the hazard's derivatives over the
+# nodes of each age group, as a (parameter, age group, schedule) array.
+Chain: TypeAlias = Callable[[Floats], Floats]
 
 
 class Curve(ABC):
@@ -61,6 +64,18 @@ class Curve(ABC):
     ) -> tuple[Floats, list[Floats]]:
         """The hazard, and its derivative in each row of `theta`; each broadcasts to the hazard."""
 
+    def linearised(self, nodes: Floats, theta: Floats, pivot: float) -> tuple[Floats, Chain]:
+        """The hazard at (node, age group, 1) ages, and the chain rule from there to `theta`."""
+        hazard, derivatives = self.derivatives_at(nodes, theta, pivot)
+
+        def chain(weights: Floats) -> Floats:
+            jacobian = np.empty((len(derivatives), *hazard.shape[1:]))
+            for row, derivative in zip(jacobian, derivatives, strict=True):
+                sum_nodes(weights * derivative, row)
+            return jacobian
+
+        return hazard, chain
+
     @abstractmethod
     def documented(self, theta: Floats, pivot: float) -> tuple[Floats, Floats]:
         """The documented parameters as rows, and their Jacobian [documented, theta, schedule]."""
@@ -82,6 +97,13 @@ class Curve(ABC):
     def doubtful(self, theta: Floats, error: Callable[[int], Floats]) -> Flags:
         """The fits that may have a higher maximum elsewhere, given each row's `error`."""
         return np.zeros(theta.shape[1], bool)
+
+
+def sum_nodes(terms: Floats, out: Floats) -> None:
+    if len(terms) == 2:
+        np.add(terms[0], terms[1], out=out)
+    else:
+        out[:] = terms.sum(axis=0)
 
 
 def straight_line(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -49,9 +49,7 @@ class Gamma(Frailty):
     name = "gamma"
 
     def mean(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
-        inverse = np.asarray(parameters[0] * cumulative)
-        inverse += 1
-        return np.divide(1, inverse, out=inverse)
+        return 1 / (1 + parameters[0] * cumulative)
 
     def population_cumulative(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
         variance = parameters[0]
@@ -61,10 +59,7 @@ class Gamma(Frailty):
     def log_mean_derivatives(
         self, cumulative: Floats, mean: Floats, parameters: Sequence[Floats]
     ) -> tuple[Floats, list[Floats]]:
-        negative = -mean
-        selection = parameters[0] * negative
-        negative *= cumulative
-        return selection, [negative]
+        return -parameters[0] * mean, [-cumulative * mean]
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agingrate.arrays import Flags, Floats
-from agingrate.laws.baselines import Baseline
-from agingrate.laws.curve import Curve, Parameters, straight_line
-from agingrate.laws.frailties import Frailty
+from agingrate.laws import logistic
+from agingrate.laws.baselines import Baseline, Gompertz
+from agingrate.laws.curve import Chain, Curve, Parameters, straight_line, sum_nodes
+from agingrate.laws.frailties import Frailty, Gamma
 
 # Shares of the lowest rate that are put down to the background, in the start values.
 _BACKGROUND_SHARES = (0.0, 0.8)
@@ -18,7 +19,7 @@ _BACKGROUND_SHARES = (0.0, 0.8)
 _LEAPS = ((10, 0.1), (10, 1.0), (10, 2.0), (30, 0.3), (30, 1.0))
 # Rival maxima turn up when the slope's error is 0.45 of the slope or more.
 _VAGUE_SLOPE = 0.35
-# Beyond this, `a` is no floating-point number, and the documented formula could not be used.
+# If ln a, or its rise by the last age, is beyond this, the documented formula overflows.
 _LARGEST_LOG = 690.0
 
 
@@ -99,7 +100,6 @@ class Law(Curve):
         self, age: Floats, theta: Floats, pivot: float
     ) -> tuple[Floats, list[Floats]]:
         level, slope = theta[0], theta[1]
-        level = np.where(np.abs(self._log_a(theta, pivot)) < _LARGEST_LOG, level, np.nan)
         senescent = self.baseline.hazard(age, level, slope, pivot)
         elapsed = self.baseline.elapsed(age, pivot)
         if self.frailty:
@@ -107,20 +107,35 @@ class Law(Curve):
             total, by_slope = self.baseline.cumulative_terms(age, senescent, level, slope, pivot)
             mean = self.frailty.mean(total, rows)
             selection, by_frailty = self.frailty.log_mean_derivatives(total, mean, rows)
-            # The chain rule, in place: this is the innermost loop of every fit.
-            senescent *= mean
-            derivatives = [senescent * each for each in by_frailty]
-            for logarithmic, direct in ((by_slope, elapsed), (total, 1.0)):
-                logarithmic *= selection
-                logarithmic += direct
-                logarithmic *= senescent
-                derivatives.insert(0, logarithmic)
+            senescent = senescent * mean
+            logarithmic = [1 + selection * total, elapsed + selection * by_slope, *by_frailty]
+            derivatives = [senescent * each for each in logarithmic]
         else:
             derivatives = [senescent, senescent * elapsed]
         if not self.background:
             return senescent, derivatives
         derivatives.insert(2, np.ones(1))
         return senescent + theta[2], derivatives
+
+    def linearised(self, nodes: Floats, theta: Floats, pivot: float) -> tuple[Floats, Chain]:
+        baseline, slope = self.baseline, theta[1]
+        rise = (slope - baseline.shift) * baseline.clock(nodes.max(initial=baseline.origin))
+        usable = np.maximum(np.abs(self._log_a(theta, pivot)), rise) < _LARGEST_LOG
+        if not usable.all():
+            theta = np.where(usable, theta, np.nan)
+        is_logistic = type(baseline) is Gompertz and type(self.frailty) is Gamma
+        if not is_logistic or Gompertz().nearly_flat(nodes, slope).any():
+            return super().linearised(nodes, theta, pivot)
+        senescent, chain = logistic.linearised(nodes, theta[0], slope, theta[-1], pivot, len(theta))
+        if not self.background:
+            return senescent, chain
+
+        def with_background(weights: Floats) -> Floats:
+            jacobian = chain(weights)
+            sum_nodes(weights, jacobian[2])
+            return jacobian
+
+        return senescent + theta[2], with_background
 
     def documented(self, theta: Floats, pivot: float) -> tuple[Floats, Floats]:
         clock = self.baseline.clock(pivot)
@@ -176,10 +191,12 @@ class Law(Curve):
         baseline = self.baseline
         level, rise = straight_line(baseline.elapsed(age, pivot), np.log(rates), weights)
         first = np.where(weights > 0, age, np.inf).min(axis=0)
+        last = np.where(weights > 0, age, 0.0).max(axis=0)
         usual = (weights * age).sum(axis=0) / weights.sum(axis=0)
         early = np.exp(level + rise * baseline.elapsed(first, pivot))
         for steepness, position in _LEAPS:
-            knee, slope = first + position * (usual - first), steepness * np.abs(rise)
+            knee = np.minimum(first + position * (usual - first), last)
+            slope = steepness * np.abs(rise)
             later = weights * (age >= knee)
             plateau = (later * rates).sum(axis=0) / later.sum(axis=0)
             background = [0.7 * np.minimum(early, plateau)] if self.background else []
