@@ -2,11 +2,10 @@
 
 GRADUATIONS = {entry.name: entry for entry in CONFIG.graduation}
 
-try:
-    for entry in GRADUATIONS.values():
-        entry.require_standard(POPULATIONS)
-except AgingrateError as error:
-    sys.exit(f"agingrate: Bad configuration: {error}")
+for entry in GRADUATIONS.values():
+    fault = entry.standard_fault(POPULATIONS)
+    if fault:
+        sys.exit(f"agingrate: Bad configuration: {fault}")
 
 
 wildcard_constraints:

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
 from agingrate.config.base import Name, Section, Text, unknown
 from agingrate.config.source import Source
-from agingrate.errors import AgingrateError
 from agingrate.relational.relations import MODELS
 
 
@@ -71,12 +70,14 @@ class Graduation(Source):
             raise ValueError("Hannerz's laws are for human ages, in years.")
         return unit
 
-    def require_standard(self, populations: Collection[str]) -> None:
-        if self.standard not in populations:
+    def standard_fault(self, populations: Collection[str]) -> str | None:
+        """What is wrong with `standard`, if it is none of the `populations`."""
+        if self.standard in populations:
+            return None
+        problem = f"list {self.standard!r} under `populations`."
+        if populations:
             problem = unknown("population", self.standard, populations)
-            if not populations:
-                problem = f"list {self.standard!r} under `populations`."
-            raise AgingrateError(f"graduation[{self.name}].standard: {problem}")
+        return f"graduation[{self.name}].standard: {problem}"
 
     def method(self) -> dict[str, Any]:
         """The arguments of `agingrate.relational.graduation.graduate`."""

@@ -195,6 +195,12 @@ class _OneSex:
                 "The standard has few deaths beside the experience. The tests take it as known, "
                 "and so reject too readily. Pool more years of it."
             )
+        if misses := self.standard.misses(self.first_age):
+            places = ", ".join(f"{error:+.0%} from age {age:g}" for age, error in misses.items())
+            yield (
+                f"The law misses the standard's own deaths, in ten-year bands, by {places}. "
+                "The graduation may err likewise at those ages."
+            )
         if (last := self.standard.ages[1]) < 89:
             yield f"The standard ends at age {last:g}. Above that, its law is extrapolated too."
 
@@ -232,19 +238,23 @@ class _OneSex:
         seen = (dying * self.experience.covers(table_ages(self.first_age))).sum(axis=0)
         return with_ratios(table.assign(share_extrapolated=1 - seen).join(totals, on="group"))
 
+    @cached_property
+    def observed_standard(self) -> Floats:
+        """The standard population's own death rate in each cell."""
+        cells = self.experience.cells
+        total = self.standard.observed_cumulative(cells.edges)
+        return cells.rates(np.repeat(total[:, None], self.experience.count, axis=1))
+
     def _comparison(self) -> Comparison:
-        law, lives = self.standard.law, self.experience
-        rates = self.selection.fits["standard"].rates
-        middle = lives.age + lives.age_span / 2
-        total = law.cumulative_hazard(middle.ravel()).reshape(middle.shape)
-        died = -np.expm1(law.cumulative_hazard(self.first_age) - total)
-        return compare(lives.deaths, lives.exposure, rates, died)
+        lives, total = self.experience, self.standard.observed_cumulative
+        died = -np.expm1(total(np.array(self.first_age)) - total(lives.age + lives.age_span / 2))
+        return compare(lives.deaths, lives.exposure, self.observed_standard, died)
 
     def _cells(self, comparison: Comparison) -> pd.DataFrame:
         lives, expected = self.experience, self.experience.likelihood.expected
         columns = {
             "expected": np.where(np.isnan(self.laws[0]), np.nan, expected(self.fit.rates)),
-            "expected_standard": expected(self.selection.fits["standard"].rates),
+            "expected_standard": expected(self.observed_standard),
             **{f"expected_{name}": r * lives.exposure for name, r in comparison.rates.items()},
         }
         return lives.tidy(self.labels, **columns).assign(fitted=True)

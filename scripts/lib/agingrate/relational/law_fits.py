@@ -1,6 +1,6 @@
 """The five- and eight-parameter laws, fitted to whole schedules of a large population."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
@@ -30,11 +30,19 @@ class LawModel(Model):
     cells: AgeCells
     hump: bool
     infancy: bool
+    # The most that 1 - alpha may be.
+    largest_hump: float = 1.0
 
     @property
     def names(self) -> tuple[str, ...]:
         names = PARAMETERS if self.hump else PARAMETERS[:5]
         return tuple(name for name in names if self.infancy or name != "a1")
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        if self.largest_hump == 1:
+            return {}
+        return {"alpha": (float(np.log(1 / self.largest_hump - 1)), np.inf)}
 
     @property
     def rows(self) -> list[int]:
@@ -97,8 +105,8 @@ class LawModel(Model):
         return starts
 
 
-def fit_law(experience: Experience, law: LawName) -> Fit:
+def fit_law(experience: Experience, law: LawName, largest_hump: float = 1.0) -> Fit:
     """The best of several searches for each schedule. None of them leaves the valid laws."""
     infancy = bool(experience.age[experience.used].min() < END_OF_INFANCY)
-    model = LawModel(experience.cells, law == "eight_parameter", infancy)
+    model = LawModel(experience.cells, law == "eight_parameter", infancy, largest_hump)
     return fit(model, experience.likelihood, thorough=True)

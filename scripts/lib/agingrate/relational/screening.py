@@ -10,6 +10,8 @@ from agingrate.relational.life_table import END_OF_LIFE, LAST_AGE
 from agingrate.relational.pooling import AMOUNTS, all_cause_rows, by_age
 
 _WIDE = 10.0
+_MISSING = "deaths or person-years are missing"
+_OPEN = "the mean age in an open age group is unknown"
 
 
 def screen(
@@ -17,32 +19,33 @@ def screen(
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, list[str]]:
     """Each group's usable cells summed over years, the open cells of those groups, and notes."""
     schedules, open_cells, notes = {}, [], []
+    left_out: dict[str, list[pd.DataFrame]] = {_MISSING: []}
     for name, counts in groups.items():
         if not (counts["sex"] == sex).any():
             continue
         rows = all_cause_rows(counts, sex)
         unknown = rows[AMOUNTS].isna().any(axis=1)
-        if unknown.any():
-            notes.append(_left_out(name, rows[unknown], "deaths or person-years are missing"))
+        left_out[_MISSING].append(rows[unknown].assign(group=name))
         cells = by_age(rows)
         cells = cells[(cells[AMOUNTS] > 0).any(axis=1)]
         end = cells["age"] + cells["age_span"]
         faults = {
             "there are no person-years": cells["exposure"] == 0,
-            "the age group is open, so its mean age is unknown": cells["age_span"].isna(),
+            _OPEN: cells["age_span"].isna(),
             f"the standard begins at age {standard_from:g}": cells["age"] < standard_from,
             "the life table has ended": (cells["age"] > LAST_AGE) | (end > END_OF_LIFE),
         }
         usable = pd.Series(True, cells.index)
         for reason, faulty in faults.items():
-            if (faulty & usable).any():
-                notes.append(_left_out(name, cells[faulty & usable], reason))
+            left_out.setdefault(reason, []).append(cells[faulty & usable].assign(group=name))
             usable &= ~faulty
         if not usable.any():
             notes.append(f"Group {name!r} has no age left to graduate.")
             continue
         schedules[name] = cells[usable]
         open_cells.append(cells[end.isna() & (cells["exposure"] > 0)].assign(group=name))
+    joined = {reason: pd.concat(parts) for reason, parts in left_out.items()}
+    notes = [*(_left_out(cells, why) for why, cells in joined.items() if len(cells)), *notes]
     if not schedules:
         raise TooLittleData(f"No cell of the table can be used. {' '.join(notes)}")
     kept = pd.concat(schedules.values())
@@ -57,11 +60,11 @@ def screen(
     return schedules, pd.concat(open_cells), notes
 
 
-def _left_out(group: str, cells: pd.DataFrame, reason: str) -> str:
+def _left_out(cells: pd.DataFrame, reason: str) -> str:
     first, last = cells["age"].min(), cells["age"].max()
-    ages = f"at age {first:g}" if first == last else f"between ages {first:g} and {last:g}"
+    ages = f"at age {first:g}" if first == last else f"at ages {first:g} to {last:g}"
     count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
     return (
-        f"Group {group!r}: the fit leaves out {count} {ages}, with {cells['deaths'].sum():g} "
-        f"deaths, because {reason}."
+        f"The fit leaves out {count} {ages} (in {', '.join(map(repr, cells['group'].unique()))}; "
+        f"deaths: {cells['deaths'].sum():g}), because {reason}."
     )

@@ -1,12 +1,13 @@
 """A law fitted to a population's years: as results of their own, or as a standard."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from agingrate.arrays import Floats
 from agingrate.counts import ALL_CAUSES
 from agingrate.counts.schedules import last_age
 from agingrate.errors import TooLittleData
@@ -16,6 +17,9 @@ from agingrate.relational.law_fits import LawName, fit_law
 from agingrate.relational.pooling import Period, all_cause_rows, by_age, in_years, periods
 
 AGE_MAX = 99
+# Left free, the second component of recent tables takes a tenth to a third of all deaths. As
+# theta0 does not shift it, no group could then be much healthier than such a standard.
+LARGEST_HUMP = 0.01
 KEYS = ["sex", "start", "span"]
 FIT_COLUMNS = [
     *KEYS,
@@ -45,13 +49,38 @@ class Standard:
     def ages(self) -> tuple[float, float]:
         return float(self.fit["age_min"].iloc[0]), float(self.fit["age_max"].iloc[0])
 
+    def observed_cumulative(self, age: Floats) -> Floats:
+        """The cumulative hazard of the population's own death rates.
+
+        The law only shapes them inside each age group, and stands in where there are no deaths.
+        """
+        law, cells = self.law, self.curve[self.curve["deaths"] > 0]
+        begin, end = cells["age"].to_numpy(), (cells["age"] + cells["age_span"]).to_numpy()
+        excess = (cells["deaths"] / cells["exposure"] / cells["fitted_rate"]).to_numpy() - 1
+        total = law.cumulative_hazard(age.ravel())
+        inside = np.clip(total[:, None], law.cumulative_hazard(begin), law.cumulative_hazard(end))
+        return np.asarray(total + inside @ excess).reshape(age.shape)
+
+    def misses(self, first_age: float) -> dict[float, float]:
+        """The law's large relative errors in deaths, by each ten years of age from `first_age`."""
+        cells = self.curve[self.curve["age"] >= first_age]
+        cells = cells.assign(expected=cells["fitted_rate"] * cells["exposure"])
+        bands = cells.groupby(cells["age"] // 10 * 10)[["deaths", "expected"]].sum()
+        gap, chance = bands["expected"] - bands["deaths"], np.sqrt(bands["expected"])
+        large = gap.abs() > np.maximum(_LARGE_MISS * bands["deaths"], _BEYOND_CHANCE * chance)
+        errors = (gap / bands["deaths"])[large & (bands["deaths"] > 0)]
+        return dict(zip(np.maximum(errors.index, first_age), errors, strict=True))
+
 
 def law_tables(
-    schedules: Mapping[tuple[str, Period], pd.DataFrame], law: LawName, method: Method
+    schedules: Mapping[tuple[str, Period], pd.DataFrame],
+    law: LawName,
+    method: Method,
+    largest_hump: float = 1.0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fits and their curves. Standard errors are the likelihood's own, without dispersion."""
     experience = Experience.of(list(schedules.values()), method)
-    result = fit_law(experience, law)
+    result = fit_law(experience, law, largest_hump)
     keys = pd.DataFrame([(sex, when.start, when.span) for sex, when in schedules], columns=KEYS)
     keys = keys.assign(law=law)
     curves = experience.tidy(keys, fitted_rate=result.rates)
@@ -86,30 +115,15 @@ def fit_standard(
     usual: list[LawName] = ["eight_parameter", "five_parameter"]
     notes: list[str] = []
     for name in [law] if law else usual[sex == "female" :]:
-        fit, curve = law_tables(schedule, name, method)
+        fit, curve = law_tables(schedule, name, method, LARGEST_HUMP)
         if fit["a0"].notna().all():
-            return Standard(fit, curve, [*notes, *_misses(curve)])
+            return Standard(fit, curve, notes)
         failure = f"the {name.replace('_', '-')} law has no valid fit ({fit['status'].iloc[0]})"
         notes.append(f"In the standard, {failure}, so it is graduated without an accident hump.")
     raise TooLittleData(
         f"In {when}, {failure}. It takes many deaths over a wide range of ages: "
         "pool several years, or choose a larger population or another law."
     )
-
-
-def _misses(curve: pd.DataFrame) -> Iterable[str]:
-    expected = curve.assign(expected=curve["fitted_rate"] * curve["exposure"])
-    bands = expected.groupby(curve["age"] // 10 * 10)[["deaths", "expected"]].sum()
-    gap = bands["expected"] - bands["deaths"]
-    large = gap.abs() > np.maximum(
-        _LARGE_MISS * bands["deaths"], _BEYOND_CHANCE * bands["expected"] ** 0.5
-    )
-    error = (gap / bands["deaths"])[large & (bands["deaths"] > 0)]
-    if len(error):
-        places = ", ".join(
-            f"{miss:+.0%} in the ten years from age {age:g}" for age, miss in error.items()
-        )
-        yield f"The law misses the standard's own deaths by {places}."
 
 
 def population_laws(

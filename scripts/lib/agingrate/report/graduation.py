@@ -29,7 +29,10 @@ def sections(results: Results, standard: str) -> Iterator[Section]:
     yield _actual_and_expected(results)
     yield Section("Simple relations", [RELATIONS_TEXT, relations_table(results.table("relations"))])
     yield _models(results)
-    caption = f"The law fitted to {standard}. All expected deaths are from this graduated standard."
+    caption = (
+        f"The law fitted to {standard}. The models and the life table build on this law; deaths "
+        "expected by the standard, and the simple relations, on the population's own rates."
+    )
     yield Section("The standard", [laws_table(results.table("standard"), "standard", caption)])
 
 
