@@ -65,8 +65,9 @@ def test_errors_cover_the_truth_under_overdispersion(simulated):
 
 
 def test_without_frailty_and_background_the_poisson_fit_is_a_glm(simulated):
-    # A background and a variance a little below 0 push both estimates onto their limits.
-    counts = simulated(range(4), lambda j: -0.001, variance=-0.01)
+    # Mortality that is too low at the first age and too high at the last for any A or variance.
+    counts = simulated(range(4), lambda j: 0.0, variance=0.0)
+    counts["deaths"] *= counts["age"].map({50: 0.9, 90: 1.5, 95: 3.0}).fillna(1.0)
     main = main_fit(counts.assign(deaths=counts["deaths"].round()))
     fitted = fit_gmp(main.observed, main.model, "poisson")
     design = pd.get_dummies(counts["year"], dtype=float).assign(age=counts["age"] - 50)
@@ -143,9 +144,11 @@ def test_thin_data_give_headers_and_a_reason(simulated, change, reason):
         assert (len(table), list(table)) == (0, COLUMNS[name])
 
 
-def test_a_few_single_years_are_fitted_as_they_are():
-    counts = read_source(embedded="denmark").counts.query("year >= 2007")
-    assert main_fit(counts).observed.start.tolist() == list(range(2007, 2013))
+@pytest.mark.parametrize("first", [2007, 2010])
+def test_a_few_single_years_are_fitted_as_they_are(first):
+    counts = read_source(embedded="denmark").counts.query("year >= @first")
+    fitted = study(counts, "female", Choices()).main
+    assert fitted.ok and fitted.observed.start.tolist() == list(range(first, 2013))
 
 
 def test_terms_add_up_even_where_the_background_is_zero(simulated):

@@ -107,11 +107,12 @@ class GmpModel(Model):
         return np.stack([np.add(*self.components(values)).ravel() for values in theta.T], axis=1)
 
     def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        values = theta[:, 0]
-        jacobian = np.zeros((len(values), *self.shape))
-        rates = self._differentiate_background(values, jacobian)
-        rates = rates + self._differentiate_senescence(values, jacobian)
-        return rates.reshape(-1, 1), jacobian.reshape(len(values), -1, 1)
+        size, count = theta.shape
+        rates, jacobian = np.empty((count, *self.shape)), np.zeros((count, size, *self.shape))
+        for k, values in enumerate(theta.T):
+            rates[k] = self._differentiate_background(values, jacobian[k])
+            rates[k] += self._differentiate_senescence(values, jacobian[k])
+        return rates.reshape(count, -1).T, jacobian.reshape(count, size, -1).transpose(1, 2, 0)
 
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
         """Gompertz lines with one slope, under more or less background and selection."""
