@@ -1,3 +1,6 @@
 gmp:
   models: [B]
   compare: []
+inference:
+  replicates: 99
+  diagnostics: [spline]

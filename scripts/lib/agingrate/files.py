@@ -88,5 +88,5 @@ def _map_text(table: "pd.DataFrame", change: Callable[[str], str]) -> "pd.DataFr
         texts = (value for value in table[name].unique() if isinstance(value, str))
         replacements = {text: change(text) for text in texts if change(text) != text}
         if replacements:
-            changed[name] = table[name].astype(object).replace(replacements)
+            changed[name] = table[name].astype(object).replace(replacements).infer_objects()
     return changed.rename(columns=lambda name: change(name) if isinstance(name, str) else name)

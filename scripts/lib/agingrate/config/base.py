@@ -1,11 +1,13 @@
 """What every section of the configuration shares."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from agingrate.errors import AgingrateError
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
@@ -49,3 +51,38 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise ValueError(unknown("key", key, cls.model_fields))
         return given
+
+
+Checked = TypeVar("Checked", bound=Section)
+
+
+def validated(section: type[Checked], given: dict[str, Any]) -> Checked:
+    """The section, or one plain message about its first fault."""
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        problem = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        if fault["type"] == "missing":
+            problem = "this key is needed. Add it"
+        elif fault["type"] in ("model_type", "dict_type"):
+            problem = f"expected lines of `key: value`, not {fault['input']!r}"
+        elif fault["type"] != "value_error":
+            problem = f"{problem[0].lower()}{problem[1:]}, not {fault['input']!r}"
+        place = _place(given, fault["loc"], fault["type"] == "missing")
+        ending = "" if problem.endswith("?") else "."
+        raise AgingrateError(f"{place}{': ' if place else ''}{problem}{ending}") from None
+
+
+def _place(given: Any, steps: Sequence[str | int], absent: bool) -> str:
+    """Such as `populations[norway].fits.age_min`, without the type names that pydantic adds."""
+    place = ""
+    for step in steps:
+        if isinstance(given, list) and isinstance(step, int):
+            given = given[step]
+            name = given.get("name") if isinstance(given, dict) else None
+            place += f"[{name if isinstance(name, str) else f'entry {step + 1}'}]"
+        elif isinstance(given, dict) and (step in given or absent):
+            given = given.get(step)
+            place += f".{step}"
+    return place.lstrip(".")

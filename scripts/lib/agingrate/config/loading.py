@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
-
+from agingrate.config.base import validated
 from agingrate.config.graduation import Graduation
 from agingrate.config.model import Config, Population
 from agingrate.config.source import hmd_populations
@@ -29,7 +28,7 @@ def load(given: Mapping[str, Any], files: Sequence[Path] = ()) -> Config:
 
 
 def _located(given: dict[str, Any], folders: list[Path]) -> Config:
-    config = _validated(given)
+    config = validated(Config, given)
     external = _find(config.external_dir, folders)
     named_by_user = config.external_dir != Config().external_dir
     if named_by_user and not external.is_dir() and not config.download:
@@ -40,7 +39,7 @@ def _located(given: dict[str, Any], folders: list[Path]) -> Config:
     folders = [*folders, external / "hmd", external]
     if config.hmd is not None:
         added = hmd_populations(_find(config.hmd, folders), config.hmd_codes)
-        config = _validated(given | {"populations": [*given.get("populations", []), *added]})
+        config = validated(Config, given | {"populations": [*given.get("populations", []), *added]})
     return config.model_copy(
         update={
             "external_dir": external,
@@ -62,34 +61,3 @@ def _with_files(entry: Entry, folders: list[Path]) -> Entry:
         return entry.located(folders)
     except AgingrateError as error:
         raise AgingrateError(f"{entry.name}: {error}") from None
-
-
-def _validated(given: dict[str, Any]) -> Config:
-    try:
-        return Config.model_validate(given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        problem = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        if fault["type"] == "missing":
-            problem = "this key is needed. Add it"
-        elif fault["type"] in ("model_type", "dict_type"):
-            problem = f"expected lines of `key: value`, not {fault['input']!r}"
-        elif fault["type"] != "value_error":
-            problem = f"{problem[0].lower()}{problem[1:]}, not {fault['input']!r}"
-        place = _place(given, fault["loc"], fault["type"] == "missing")
-        ending = "" if problem.endswith("?") else "."
-        raise AgingrateError(f"{place}{': ' if place else ''}{problem}{ending}") from None
-
-
-def _place(given: Any, steps: Sequence[str | int], absent: bool) -> str:
-    """Such as `populations[norway].fits.age_min`, without the type names that pydantic adds."""
-    place = ""
-    for step in steps:
-        if isinstance(given, list) and isinstance(step, int):
-            given = given[step]
-            name = given.get("name") if isinstance(given, dict) else None
-            place += f"[{name if isinstance(name, str) else f'entry {step + 1}'}]"
-        elif isinstance(given, dict) and (step in given or absent):
-            given = given.get(step)
-            place += f".{step}"
-    return place.lstrip(".")

@@ -30,6 +30,7 @@ COLUMNS = [
     "df",
     "aic",
     "dispersion",
+    "dispersion_df",
 ]
 CORE_PARAMETERS = [f"{name}{end}" for name in ("a", "b", "c", "sigma2") for end in ("", "_se")]
 

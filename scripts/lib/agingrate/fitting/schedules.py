@@ -45,10 +45,15 @@ class AgeWindow:
     def first(self) -> float | None:
         return HUMAN_FIRST_AGE if self.age_min is None and self.human else self.age_min
 
+    @property
+    def _judged_from(self) -> float:
+        return min(self.first or 0.0, HUMAN_FIRST_AGE)
+
     def is_short(self, batch: Schedules) -> np.ndarray:
         """Schedules that span under 25 years of age or stop before 85."""
         if not self.human:
             return np.zeros(len(batch), bool)
+        batch = batch.ages(self._judged_from)
         covered = (batch.observed * batch.age_span[:, None]).sum(axis=0)
         return np.asarray((covered < HUMAN_LEAST_AGES) | ~(batch.age_range()[1] >= HUMAN_REACH))
 
@@ -63,11 +68,11 @@ class AgeWindow:
         if not keep.any():
             raise TooLittleData(f"No {_noun(batch)} has a death rate at the ages to be fitted.")
         if not self.include_short:
-            keep &= ~self.is_short(batch.ages(min(self.first or 0.0, HUMAN_FIRST_AGE)))
+            keep &= ~self.is_short(batch)
         if not keep.any():
             raise TooLittleData(
                 f"No {_noun(batch)} covers {HUMAN_LEAST_AGES:g} years of age from "
-                f"{min(self.first or 0.0, HUMAN_FIRST_AGE):g} on and reaches {HUMAN_REACH:g}. "
+                f"{self._judged_from:g} on and reaches {HUMAN_REACH:g}. "
                 "Set `include_short: true` under `fits` to fit shorter ones."
             )
         cut = cut.take(keep)
@@ -151,6 +156,7 @@ def fits_table(batch: Schedules, fits: Mapping[str, Fit]) -> pd.DataFrame:
         table = fit_keys(batch).assign(model=name).join(fitted.table())
         inflation = np.sqrt(variance_scale(batch, fitted))
         adjusted = {f"{p}_se_adjusted": table[f"{p}_se"] * inflation for p in fitted.model.names}
+        table.insert(list(table).index("dispersion") + 1, "dispersion_df", fitted.pearson[1])
         tables.append(table.assign(**adjusted))
     whole = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
     return whole[sorted(whole.columns, key=lambda name: name.endswith("_adjusted"))]

@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from agingrate.counts import KEYS
 from agingrate.plots import labels
 from agingrate.plots.style import DASHES, GREY, INK, PALETTE, ordered_colours, panels, shared_legend
 
@@ -59,13 +60,20 @@ def aging_rates(lar: pd.DataFrame, age_unit: str = "years") -> Figure:
 
 
 def draw_fitted(axes: Axes, curves: pd.DataFrame, column: str) -> None:
-    """A line for each model."""
-    for index, (model, rows) in enumerate(curves.groupby("model", sort=False)):
-        colour, dash = PALETTE[index % len(PALETTE)], DASHES[-1 - index % len(DASHES)]
-        # Laws often coincide, so the ones underneath are wider.
-        label, width = labels.model_label(str(model)), max(2.2 - 0.4 * index, 1.0)
+    """A line for each model, and for each year if there are several."""
+    groups = [rows for _, rows in curves.groupby(["model", *KEYS], sort=False, dropna=False)]
+    for index, rows in enumerate(groups):
+        model, start, span = rows[["model", "start", "span"]].iloc[0]
+        year = f", {labels.years_label(start, span)}" if curves["start"].nunique() > 1 else ""
+        # Laws often coincide, so those underneath are wider.
+        depth = len(groups) - 1 - index
         axes.plot(
-            rows["age"], rows[column], color=colour, linestyle=dash, linewidth=width, label=label
+            rows["age"],
+            rows[column],
+            color=PALETTE[depth % len(PALETTE)],
+            linestyle=DASHES[depth % len(DASHES)],
+            linewidth=min(1.1 + 0.35 * depth, 2.2),
+            label=labels.model_label(model) + year,
         )
 
 

@@ -1,0 +1,57 @@
+"""The one figure of the API."""
+
+import io
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from agingrate.api.results import FitResult
+from agingrate.errors import AgingrateError
+from agingrate.fitting.curves import fitted_curves
+from agingrate.plots import labels
+from agingrate.plots.aging_rate import draw_aging_rates, draw_fitted, lar_axis_label
+from agingrate.plots.style import house_style
+
+_MOST_LINES = 12
+
+
+class _ShownFigure(Figure):
+    """Shows itself in a notebook without pyplot, which would keep every figure open."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def plot_lar(lar: pd.DataFrame, *fits: FitResult, ax: Axes | None = None) -> Figure:
+    """Observed aging rates with 95% error bars, and the curves of any fits, over their ages.
+
+    `lar` is from `aging_rate`, for one sex. Draws on `ax` if it is given. Returns the figure.
+    """
+    age_unit = lar.attrs.get("age_unit", "years")
+    for column in ("sex", "cause", "view"):
+        if lar[column].nunique() > 1:
+            raise AgingrateError(f"The aging rates are for more than one {column}. Choose one.")
+    if lar["start"].nunique() > _MOST_LINES:
+        raise AgingrateError(f"Over {_MOST_LINES} lines cannot be read. Choose some with `start`.")
+    rows = pd.DataFrame([fit.row for fit in fits])
+    if fits:
+        lar = lar[lar["age"].between(rows["age_min"].min(), rows["age_max"].max() + 1, "neither")]
+    if lar["lar"].isna().all():
+        raise AgingrateError("There is no aging rate to draw at these ages.")
+    with house_style():
+        axes = ax or _ShownFigure(figsize=(4.8, 3.3), dpi=150, layout="constrained").subplots()
+        draw_aging_rates(axes, lar)
+        if fits:
+            draw_fitted(axes, fitted_curves(rows), "fitted_lar")
+        first = lar.iloc[0]
+        kind = labels.view_label(first["view"], first["approximated"])
+        axes.set_title(f"{labels.sex_label(first['sex'], age_unit)}, {kind}")
+        axes.set(xlabel=labels.age_axis_label(age_unit), ylabel=lar_axis_label(age_unit))
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend()
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    return figure

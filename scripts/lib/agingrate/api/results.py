@@ -1,0 +1,171 @@
+"""What `fit` and `fit_gmp` return."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from agingrate.counts import Schedules
+from agingrate.errors import AgingrateError
+from agingrate.fitting import Fit
+from agingrate.fitting.schedules import fits_table
+from agingrate.inference.bootstrap import Bootstrap, bootstrap
+from agingrate.inference.profile import profile_interval
+from agingrate.inference.resampling import Noise, curve_of
+from agingrate.plots import labels
+
+
+class Summary(str):
+    """Text that a notebook or the prompt shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class FitResult:
+    """A law fitted to one cohort or period. The attributes are named as in statsmodels.
+
+    `params`, `bse`: estimates and plain standard errors, with age counted from birth.
+    `llf`, `aic`, `deviance`, `df_resid`, `nobs`: as in a Poisson GLM.
+    `scale`: the dispersion. `status`: `converged` or `boundary`. `model`: the law's name.
+    `row`: the fit as a row of fits.csv.
+    """
+
+    def __init__(self, batch: Schedules, fitted: Fit, age_unit: str) -> None:
+        self._batch, self._fitted, self._age_unit = batch, fitted, age_unit
+        self.model = curve_of(fitted).name
+        self.row = fits_table(batch, {self.model: fitted}).iloc[0].rename(None)
+        names = list(fitted.model.names)
+        self.params = self.row[names].astype(float)
+        self.bse = self.row[[f"{name}_se" for name in names]].astype(float).set_axis(names)
+        self.status = str(self.row["status"])
+        self.llf, self.aic = float(self.row["loglik"]), float(self.row["aic"])
+        self.deviance, self.scale = float(self.row["deviance"]), float(self.row["dispersion"])
+        self.df_resid, self.nobs = int(self.row["df"]), int(batch.observed.sum())
+
+    def __repr__(self) -> str:
+        return f"<FitResult: {self._title()}>"
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance behind `bse`. A parameter on its limit is taken as known."""
+        return pd.DataFrame(self._fitted.covariance()[:, :, 0], self.params.index, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals that allow for the dispersion.
+
+        They are from the profile likelihood for `c` and `sigma2`, which may be zero, and Wald
+        intervals for the others, on the log scale for `a`.
+        """
+        level, factor = _level(alpha), self._batch.variance_factor
+        scale = Noise.of(self._fitted, factor).widened(level)[0]
+        margin = ndtri(1 - alpha / 2) * np.sqrt(scale) * self.bse
+        limits = pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        limits.loc["a"] = self.params["a"] * np.exp(np.array([-1, 1]) * margin["a"] / self.params["a"])
+        for name in self.params.index.intersection(["c", "sigma2"]):
+            limits.loc[name] = np.ravel(profile_interval(self._fitted, name, factor, level))
+        return limits
+
+    def predict(
+        self, ages: ArrayLike | None = None, *, alpha: float | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """`hazard`, `aging_rate` and `survival` from the first fitted age, at exact ages.
+
+        By default these are the middles of the fitted age groups. With `alpha`, the first two get
+        pointwise bootstrap bands, `_low` and `_high`.
+        """
+        age = self._batch.mid_age if ages is None else np.atleast_1d(np.asarray(ages, float))
+        law, parameters, first = curve_of(self._fitted), self.params.to_dict(), self.row["age_min"]
+        lived = law.cumulative_hazard(age, parameters) - law.cumulative_hazard(first, parameters)
+        columns = {
+            "age": age,
+            "hazard": law.hazard(age, parameters),
+            "aging_rate": law.aging_rate(age, parameters),
+            "survival": np.where(age >= first, np.exp(-np.abs(lived)), np.nan),
+        }
+        if alpha is not None:
+            bands = self._bootstrap(alpha, seed).bands(age)
+            columns |= {name: band[:, 0] for name, band in bands.items()}
+        return pd.DataFrame(columns)
+
+    def quantities(self, alpha: float = 0.05, *, seed: int = 0) -> pd.DataFrame:
+        """The age of peak LAR, the plateau, the modal age and life expectancy at the first age.
+
+        Intervals are from 999 bootstrap replicates, and `undefined` is the share of them in which
+        the quantity does not exist. It is then infinite, on the side to which it ran off.
+        """
+        row = self._bootstrap(alpha, seed).quantities(self.row["age_min"]).iloc[0]
+        names = [name for name in row.index if f"{name}_low" in row.index]
+        ends = {"estimate": "", "lower": "_low", "upper": "_high", "undefined": "_undefined"}
+        values = {column: [row[name + end] for name in names] for column, end in ends.items()}
+        return pd.DataFrame(values, index=names)
+
+    def summary(self, alpha: float = 0.05) -> str:
+        table = pd.DataFrame({"estimate": self.params, "se": self.bse}).join(self.conf_int(alpha))
+        lines = [
+            self._title(),
+            f"Poisson likelihood, {self.nobs} age groups, status: {self.status}",
+            f"log-likelihood {self.llf:.2f}, AIC {self.aic:.2f}, deviance {self.deviance:.2f} on "
+            f"{self.df_resid} df, dispersion {self.scale:.2f}",
+            "",
+            table.to_string(float_format="{:.5g}".format),
+            "",
+            f"Errors are plain; the {_level(alpha):.0%} intervals allow for the dispersion.",
+        ]
+        return Summary("\n".join(lines))
+
+    def _bootstrap(self, alpha: float, seed: int) -> Bootstrap:
+        return bootstrap(self._fitted, self._batch.variance_factor, seed=seed, level=_level(alpha))
+
+    def _title(self) -> str:
+        row = self.row
+        kind = labels.view_label(row["view"], row["approximated"]).removesuffix("s")
+        subject = f"{kind} {labels.years_label(row['start'], row['span'])}".strip()
+        ages = f"ages {row['age_min']:g}-{row['age_max']:g}"
+        cause = "" if row["cause"] == "all" else f", {row['cause']}"
+        return f"{self.model}, {row['sex']}{cause}, {subject}, {ages}"
+
+
+@dataclass(frozen=True, eq=False)
+class GmpResult:
+    """The GMP model fitted to one sex.
+
+    `row` is the fit as a row of gmp.csv. `periods` has A(t) and B(t), `cells` the fitted rates and
+    mean frailty, and `decomposition` the terms of the period and cohort LARs.
+    """
+
+    row: pd.Series
+    periods: pd.DataFrame = field(repr=False)
+    cells: pd.DataFrame = field(repr=False)
+    decomposition: pd.DataFrame = field(repr=False)
+    notes: tuple[str, ...] = field(kw_only=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """`alpha`, which is infinite where there is no heterogeneity, and `theta`."""
+        return self.row[["alpha", "theta"]].astype(float)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors that allow for overdispersion."""
+        return self.row.reindex(["alpha_se", "theta_se"]).astype(float).set_axis(self.params.index)
+
+    def summary(self) -> str:
+        row, table = self.row, pd.DataFrame({"estimate": self.params, "se": self.bse})
+        lines = [
+            f"GMP model B, {row['sex']}, {row['first_year']:g}-{row['last_year']:g}, "
+            f"ages {row['age_min']:g}-{row['age_max']:g}, status: {row['status']}",
+            f"Root mean square error of log rates {row['rmse_log_rate']:.4f}",
+            "",
+            table.to_string(float_format="{:.5g}".format),
+            "",
+            *self.notes,
+        ]
+        return Summary("\n".join(lines))
+
+
+def _level(alpha: float) -> float:
+    if not 0 < alpha <= 0.5:
+        raise AgingrateError(f"alpha is the share left out: 0.05 for 95% intervals, not {alpha!r}.")
+    return 1 - alpha

@@ -1,0 +1,197 @@
+"""Reading, aging rates and fits, from pandas tables to pandas tables."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import pandas as pd
+
+from agingrate.api import choosing
+from agingrate.api.choosing import Starts
+from agingrate.api.results import FitResult, GmpResult
+from agingrate.config.base import validated
+from agingrate.config.gmp import GmpSettings
+from agingrate.config.source import Source
+from agingrate.counts import ALL_CAUSES, Schedules, schedules
+from agingrate.errors import AgingrateError, TooLittleData
+from agingrate.files import PathName
+from agingrate.fitting.population import fit_batches
+from agingrate.fitting.schedules import CORE_MODELS, AgeWindow, fits_table
+from agingrate.gmp.study import Choices, study
+from agingrate.gmp.tables import gmp_tables
+from agingrate.inference.likelihood_ratio import tests_table
+from agingrate.lar import aging_rates
+from agingrate.readers.source import read_source
+
+
+def read(
+    deaths: PathName | None = None, exposures: PathName | None = None, **keys: Any
+) -> pd.DataFrame:
+    """Read one population into the counts table.
+
+    Give a file of deaths and one of exposures, or one table with both. `keys` are those of a
+    population in the config, such as `population`, `sheet` or `embedded`. What may make the rates
+    wrong is raised as a warning; what was understood and left out is in `attrs["notes"]`.
+    """
+    if deaths is not None:
+        alone = exposures is None and not {"population", "rates"} & set(keys)
+        keys["table" if alone else "deaths"] = deaths
+    if exposures is not None:
+        keys["exposures"] = exposures
+    reading = read_source(**validated(Source, keys).located([]).source_keys())
+    for warning in reading.warnings:
+        warnings.warn(warning, stacklevel=2)
+    reading.counts.attrs = {"age_unit": reading.age_unit, "notes": reading.notes}
+    return reading.counts
+
+
+def aging_rate(
+    counts: pd.DataFrame,
+    *,
+    sex: str | None = None,
+    view: str = "cohort",
+    start: Starts = None,
+    span: int | None = None,
+    age_span: float | None = None,
+    cause: str = ALL_CAUSES,
+) -> pd.DataFrame:
+    """Life-table aging rates with standard errors, in the columns of lar.csv.
+
+    `view` is `cohort`, `period` or `quasi_cohort`, and `start` one first year of birth or calendar
+    year, or several. `span` and `age_span` widen the cells. By default all sexes and years are
+    given, at the data's own widths.
+    """
+    counts, age_unit = choosing.checked(counts)
+    batches = _batches(counts, sex, view, start, span, age_span, cause)
+    table = pd.concat(map(aging_rates, batches), ignore_index=True)
+    table.attrs["age_unit"] = age_unit
+    return table
+
+
+def fit(
+    counts: pd.DataFrame,
+    model: str = "gamma_makeham",
+    *,
+    sex: str | None = None,
+    view: str = "cohort",
+    start: float | None = None,
+    span: int | None = None,
+    age_span: float | None = None,
+    age_min: float | None = None,
+    age_max: float | None = None,
+    cause: str = ALL_CAUSES,
+) -> FitResult:
+    """Fit one law to one cohort or period by Poisson maximum likelihood.
+
+    Ages run from `age_min` (50 for people) to `age_max`, both included. `sex` and `start` may be
+    left out where the table has only one. Raises `AgingrateError` if there is no maximum.
+    """
+    counts, age_unit = choosing.checked(counts)
+    (batch,) = _batches(counts, choosing.one_sex(counts, sex), view, start, span, age_span, cause)
+    if len(batch) != 1:
+        raise AgingrateError(
+            f"Choose one `start`, from {batch.start[0]:g} to {batch.start[-1]:g}. "
+            "agingrate.compare fits many at once."
+        )
+    batch = _in_window(batch, counts, age_unit, age_min, age_max, named=True)
+    fitted = fit_batches([batch], [model], counts)[0][model]
+    if not fitted.ok[0]:
+        raise TooLittleData(
+            f"The fit of {model} failed: {fitted.status[0].replace('_', ' ')}. "
+            "Try a simpler model, more ages, or several years pooled with `span`."
+        )
+    return FitResult(batch, fitted, age_unit)
+
+
+def compare(
+    counts: pd.DataFrame,
+    models: Sequence[str] = CORE_MODELS,
+    *,
+    sex: str | None = None,
+    view: str = "cohort",
+    start: Starts = None,
+    span: int | None = None,
+    age_span: float | None = None,
+    age_min: float | None = None,
+    age_max: float | None = None,
+    cause: str = ALL_CAUSES,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Fit several laws to each cohort or period, and test the nested ones against each other.
+
+    Returns the fits and the tests, as in fits.csv and tests.csv. Without `start`, schedules that
+    span under 25 years of age or stop before 85 are left out.
+    """
+    counts, age_unit = choosing.checked(counts)
+    names = [models] if isinstance(models, str) else list(models)
+    batches = [
+        _in_window(batch, counts, age_unit, age_min, age_max, named=start is not None)
+        for batch in _batches(counts, sex, view, start, span, age_span, cause)
+    ]
+    fits = fit_batches(batches, names, counts)
+    return (
+        pd.concat(map(fits_table, batches, fits), ignore_index=True),
+        pd.concat(map(tests_table, batches, fits), ignore_index=True),
+    )
+
+
+def fit_gmp(
+    counts: pd.DataFrame,
+    *,
+    sex: str | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    age_min: float = 50,
+    age_max: float = 99,
+    earlier_b: Literal["mortality", "constant", "estimated"] | None = None,
+) -> GmpResult:
+    """Fit Horiuchi and Wilmoth's period model B by their weighted least squares.
+
+    The arguments are those of the config's section `gmp`. Raises `AgingrateError` if the years or
+    ages are too few, or if there is no minimum.
+    """
+    counts, _ = choosing.checked(counts)
+    sex = choosing.one_sex(counts, sex)
+    years = {"first_year": first_year, "last_year": last_year, "earlier_b": earlier_b}
+    given = {"age_min": age_min, "age_max": age_max, "models": ["B"], "compare": [], **years}
+    result = study(counts, sex, Choices.of(validated(GmpSettings, given).model_dump()))
+    if not result.main.ok:
+        raise TooLittleData(" ".join(result.notes))
+    tables = gmp_tables({sex: result})
+    parts = (tables[name] for name in ("gmp_periods", "gmp_cells", "gmp_lar"))
+    return GmpResult(tables["gmp"].iloc[0].dropna().rename(None), *parts, notes=result.notes)
+
+
+def _batches(
+    counts: pd.DataFrame,
+    sex: str | None,
+    view: str,
+    start: Starts,
+    span: int | None,
+    age_span: float | None,
+    cause: str,
+) -> list[Schedules]:
+    choosing.check_widths(span=span, age_span=age_span)
+    choosing.labels(counts, "cause", cause)
+    whole = (
+        schedules(counts, each, choosing.as_view(view), cause=cause, span=span, age_span=age_span)
+        for each in choosing.labels(counts[counts["cause"] == cause], "sex", sex)
+    )
+    return [choosing.starting_in(batch, start) for batch in whole]
+
+
+def _in_window(
+    batch: Schedules,
+    counts: pd.DataFrame,
+    age_unit: str,
+    age_min: float | None,
+    age_max: float | None,
+    named: bool,
+) -> Schedules:
+    """A short schedule that was asked for by name is fitted, with a warning."""
+    ages = {"age_min": age_min, "age_max": age_max}
+    window = AgeWindow.suited_to(counts, age_unit, include_short=named, **ages)
+    chosen = window.select(batch)
+    if named and window.is_short(batch).any():
+        message = "A schedule under 25 years long, or ending before age 85, says little of frailty."
+        warnings.warn(message, stacklevel=3)
+    return chosen

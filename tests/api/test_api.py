@@ -1,0 +1,131 @@
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.integrate import quad
+
+import agingrate as ar
+from agingrate.laws import named
+from agingrate.simulate import stationary_counts
+
+TRUTH = {"a": 1e-5, "b": 0.115, "c": 0.004, "sigma2": 0.15}
+PERIOD = {"view": "period", "start": 2000}
+
+
+@pytest.fixture(scope="module")
+def counts():
+    law, generator = named("gamma_makeham"), np.random.default_rng(3)
+    grid = {"years": range(1940, 2011), "ages": range(50, 106)}
+    return stationary_counts(law, TRUTH, **grid, alive=1e5, generator=generator)
+
+
+@pytest.fixture(scope="module")
+def fit(counts):
+    return ar.fit(counts, **PERIOD)
+
+
+def test_the_promised_names_and_arguments():
+    choice = "sex view start span age_span"
+    promised = {
+        "read": "deaths exposures keys",
+        "aging_rate": f"counts {choice} cause",
+        "fit": f"counts model {choice} age_min age_max cause",
+        "compare": f"counts models {choice} age_min age_max cause",
+        "fit_gmp": "counts sex first_year last_year age_min age_max earlier_b",
+        "plot_lar": "lar fits ax",
+    }
+    for name, arguments in promised.items():
+        assert set(arguments.split()) <= set(inspect.signature(getattr(ar, name)).parameters)
+    assert all(getattr(ar, name).__doc__ for name in ar.__all__)
+
+
+def test_intervals_hold_the_truth_and_the_summary_shows_them(fit):
+    limits = fit.conf_int()
+    for name, value in TRUTH.items():
+        assert limits.loc[name, "lower"] < value < limits.loc[name, "upper"]
+    assert (fit.conf_int(0.2)["lower"] > limits["lower"]).all()
+    assert f"{limits.loc['sigma2', 'upper']:.5g}" in fit.summary()
+    np.testing.assert_allclose(np.sqrt(np.diag(fit.cov_params())), fit.bse)
+
+
+def test_gompertz_agrees_with_a_poisson_glm(counts):
+    rows = counts.query("year == 2000 and age < 75")
+    design = sm.add_constant(rows["age"] + 0.5)
+    glm = sm.GLM(rows["deaths"], design, sm.families.Poisson(), exposure=rows["exposure"]).fit()
+    fit = ar.fit(counts, "gompertz", **PERIOD, age_max=74)
+    assert fit.params["b"] == pytest.approx(glm.params["age"], rel=2e-3)
+    assert fit.bse["b"] == pytest.approx(glm.bse["age"], rel=2e-3)
+    assert (fit.nobs, fit.df_resid) == (glm.nobs, glm.df_resid)
+    assert fit.aic == pytest.approx(glm.aic, abs=1)
+
+
+def test_predictions_follow_the_documented_formula(fit):
+    a, b, c, v = fit.params
+
+    def hazard(x):
+        return a * np.exp(b * x) / (1 + v * a / b * np.expm1(b * x)) + c
+
+    row = fit.predict(90, alpha=0.05).iloc[0]
+    assert row["hazard"] == pytest.approx(hazard(90))
+    assert row["survival"] == pytest.approx(np.exp(-quad(hazard, 50, 90)[0]))
+    assert row["aging_rate"] == pytest.approx(np.log(hazard(90.001) / hazard(89.999)) / 0.002)
+    assert row["hazard_low"] < row["hazard"] < row["hazard_high"]
+    assert fit.quantities().loc["plateau", "estimate"] == pytest.approx(b / v + c)
+
+
+def test_compare_gives_the_same_fit_and_a_test(counts, fit):
+    fits, tests = ar.compare(counts, ["makeham", "gamma_makeham"], view="period", start=[1999, 2000])
+    assert fits.query("start == 2000")["loglik"].iloc[1] == pytest.approx(fit.llf)
+    assert list(tests["start"]) == [1999, 2000]
+    assert (tests["p"] < 1e-6).all()
+
+
+def test_gmp_finds_the_frailty_of_a_stationary_population(counts):
+    result = ar.fit_gmp(counts)
+    assert result.params["theta"] == pytest.approx(TRUTH["b"], abs=0.003)
+    assert 1 / result.params["alpha"] == pytest.approx(TRUTH["sigma2"], abs=0.03)
+    assert "theta" in result.summary()
+
+
+def test_the_plot_shows_the_observed_and_the_fitted_rates(counts, fit):
+    lar = ar.aging_rate(counts, **PERIOD, age_span=5)
+    lines = ar.plot_lar(lar, fit).axes[0].lines
+    np.testing.assert_allclose(lines[0].get_ydata().astype(float), lar["lar"])
+    np.testing.assert_allclose(lines[-1].get_ydata(), fit.predict(lines[-1].get_xdata())["aging_rate"])
+
+
+def test_a_table_built_by_hand_is_not_changed_and_gets_no_human_ages():
+    age = np.arange(100.0)
+    table = pd.DataFrame({"age": age, "deaths": 10 * np.exp(0.03 * age), "exposure": 1e3})
+    before = table.copy()
+    assert ar.fit(table, "gompertz").row["age_min"] == 0
+    pd.testing.assert_frame_equal(table, before)
+
+
+def test_a_short_cohort_is_fitted_on_request_with_a_warning(counts):
+    with pytest.warns(UserWarning, match="says little of frailty"):
+        assert ar.fit(counts, "gompertz", start=1940).row["age_max"] < 85
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda c: ar.fit(c, view="period"), "Choose one `start`, from 1940 to 2010"),
+        (lambda c: ar.fit(c, view="period", span=5, start=2000), "nearest starts in 2001"),
+        (lambda c: ar.fit(c, "gompers", **PERIOD), "There is no model 'gompers'"),
+        (lambda c: ar.fit(c, sex="women", **PERIOD), "no sex 'women'"),
+        (lambda c: ar.fit(c, **PERIOD, age_max=52), "too few ages"),
+        (lambda c: ar.fit(c, **PERIOD).conf_int(0.95), "0.05 for 95%"),
+        (lambda c: ar.aging_rate(c, view="year"), "There is no view 'year'"),
+        (lambda c: ar.aging_rate(c, age_span=0), "must be positive"),
+        (lambda c: ar.aging_rate("deaths.csv"), "Use agingrate.read"),
+        (lambda c: ar.plot_lar(ar.aging_rate(c)), "Choose some with `start`"),
+        (lambda c: ar.read(embeded="denmark"), "Did you mean 'embedded'"),
+        (lambda c: ar.read("absent.csv"), "no such file"),
+    ],
+)
+def test_errors_advise(counts, call, message):
+    with pytest.raises(ar.AgingrateError, match=message):
+        call(counts)
