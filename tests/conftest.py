@@ -64,6 +64,17 @@ class Folder:
             file.write_text("\n".join([title, "", header, *lines, ""]))
         return {"deaths": f"{code}.Deaths_1x1.txt", "exposures": f"{code}.Exposures_1x1.txt"}
 
+    def simulate_portfolio(self):
+        """A small simulated experience, as the tidy table portfolio.csv."""
+        grid = {"years": range(2000, 2010), "ages": range(40, 100), "alive": 500}
+        generator, law = np.random.default_rng(2), named("gamma_makeham")
+        counts = pd.concat(
+            stationary_counts(law, SIMULATED_LAW, **grid, sex=sex, generator=generator)
+            for sex in ("female", "male")
+        )
+        columns = ["year", "age", "sex", "deaths", "exposure"]
+        counts[columns].to_csv(self.path / "portfolio.csv", index=False, float_format="%g")
+
     def command(self, *arguments, succeeds=True, python=sys.executable, **options):
         """Run `agingrate` here, and return all that it printed."""
         result = subprocess.run(

@@ -76,7 +76,9 @@ def test_predictions_follow_the_documented_formula(fit):
 
 
 def test_compare_gives_the_same_fit_and_a_test(counts, fit):
-    fits, tests = ar.compare(counts, ["makeham", "gamma_makeham"], view="period", start=[1999, 2000])
+    fits, tests = ar.compare(
+        counts, ["makeham", "gamma_makeham"], view="period", start=[1999, 2000]
+    )
     assert fits.query("start == 2000")["loglik"].iloc[1] == pytest.approx(fit.llf)
     assert list(tests["start"]) == [1999, 2000]
     assert (tests["p"] < 1e-6).all()
@@ -93,7 +95,9 @@ def test_the_plot_shows_the_observed_and_the_fitted_rates(counts, fit):
     lar = ar.aging_rate(counts, **PERIOD, age_span=5)
     lines = ar.plot_lar(lar, fit).axes[0].lines
     np.testing.assert_allclose(lines[0].get_ydata().astype(float), lar["lar"])
-    np.testing.assert_allclose(lines[-1].get_ydata(), fit.predict(lines[-1].get_xdata())["aging_rate"])
+    np.testing.assert_allclose(
+        lines[-1].get_ydata(), fit.predict(lines[-1].get_xdata())["aging_rate"]
+    )
 
 
 def test_a_table_built_by_hand_is_not_changed_and_gets_no_human_ages():

@@ -50,7 +50,9 @@ class FitResult:
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance behind `bse`. A parameter on its limit is taken as known."""
-        return pd.DataFrame(self._fitted.covariance()[:, :, 0], self.params.index, self.params.index)
+        return pd.DataFrame(
+            self._fitted.covariance()[:, :, 0], self.params.index, self.params.index
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals that allow for the dispersion.
@@ -62,7 +64,9 @@ class FitResult:
         scale = Noise.of(self._fitted, factor).widened(level)[0]
         margin = ndtri(1 - alpha / 2) * np.sqrt(scale) * self.bse
         limits = pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
-        limits.loc["a"] = self.params["a"] * np.exp(np.array([-1, 1]) * margin["a"] / self.params["a"])
+        limits.loc["a"] = self.params["a"] * np.exp(
+            np.array([-1, 1]) * margin["a"] / self.params["a"]
+        )
         for name in self.params.index.intersection(["c", "sigma2"]):
             limits.loc[name] = np.ravel(profile_interval(self._fitted, name, factor, level))
         return limits
