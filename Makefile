@@ -16,7 +16,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 # One job at a time, so that the timings do not disturb each other.
 bench: .venv/installed

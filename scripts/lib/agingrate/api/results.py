@@ -80,7 +80,11 @@ class FitResult:
         pointwise bootstrap bands, `_low` and `_high`.
         """
         age = self._batch.mid_age if ages is None else np.atleast_1d(np.asarray(ages, float))
-        law, parameters, first = curve_of(self._fitted), self.params.to_dict(), self.row["age_min"]
+        law, parameters, first = (
+            curve_of(self._fitted),
+            self._fitted.parameters,
+            self.row["age_min"],
+        )
         lived = law.cumulative_hazard(age, parameters) - law.cumulative_hazard(first, parameters)
         columns = {
             "age": age,
