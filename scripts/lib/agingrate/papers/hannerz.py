@@ -71,7 +71,7 @@ def insured(standards: Mapping[str, Standard]) -> Outcome:
         lives = Experience.of([all_cause_rows(each, sex) for each in groups.values()], "binomial")
         selection, keys = select(standard.law, lives), labels.assign(sex=sex)[["sex", "group"]]
         chosen = selection.smallest_passing(adjusted=False)
-        models = selection.table(chosen).assign(dispersion=selection.dispersion[0])
+        models = selection.table(chosen).assign(dispersion=selection.dispersion)
         models["chosen_adjusted"] = models["model"] == selection.smallest_passing()
         tables["models"].append(models.assign(sex=sex)[["sex", *models]])
         tables["parameters"].append(selection.parameters(keys))

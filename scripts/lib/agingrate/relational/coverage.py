@@ -1,41 +1,53 @@
 """How often the intervals for life expectancy hold the truth, in simulated portfolios."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from agingrate.arrays import Floats
 from agingrate.relational.experience import Experience
 from agingrate.relational.law import HannerzLaw
-from agingrate.relational.life_table import life_table
-from agingrate.relational.profile import critical_deviance, limits
+from agingrate.relational.life_table import END_OF_LIFE
+from agingrate.relational.profile import limits
 from agingrate.relational.selection import select
+
+# From ages to the hazard accumulated by them.
+Hazard: TypeAlias = Callable[[Floats], Floats]
+
+_STEP = 0.01
 
 
 def coverage(
     standard: HannerzLaw,
-    truths: Sequence[HannerzLaw],
-    exposure: pd.DataFrame,
+    truths: Sequence[Hazard],
+    exposure: pd.Series,
     replicates: int,
     seed: int,
 ) -> pd.DataFrame:
     """A row per replicate, group and basis: the `largest` model's interval, or the `chosen`'s.
 
-    Each group has its law in `truths`, and the `age`, `age_span` and `exposure` of `exposure`.
+    Each group has its cumulative hazard in `truths`, and `exposure` by single age. Its deaths are
+    Poisson, and are graduated in five-year age groups.
     """
-    plan = Experience.of([exposure.assign(deaths=0.0)] * len(truths))
-    first = float(plan.age.min())
-    hazard = np.column_stack([law.cumulative_hazard(plan.cells.edges) for law in truths])
-    expected = plan.exposure * plan.cells.rates(hazard)
-    truth = life_table(np.hstack([law.column for law in truths]), first)["ex"][0]
+    age, first = exposure.index.to_numpy(float), float(exposure.index.min())
+    cells = exposure.groupby(age // 5 * 5).sum().rename_axis("age").reset_index(name="exposure")
+    plan = Experience.of([cells.assign(age_span=5.0, deaths=0.0)] * len(truths))
+    expected = np.column_stack(
+        [(exposure * (true(age + 1) - true(age))).groupby(age // 5).sum() for true in truths]
+    )
+    fine = np.arange(first, END_OF_LIFE, _STEP)
+    truth = [np.trapezoid(np.exp(true(fine[:1]) - true(fine)), fine) for true in truths]
     random, tables = np.random.default_rng(seed), []
     for replicate in range(replicates):
         lives = replace(plan, deaths=random.poisson(expected).astype(float))
         selection = select(standard, lives)
-        model, critical = selection.smallest_passing(), critical_deviance(*selection.dispersion)
+        model = selection.smallest_passing()
         for basis, fit in (("largest", selection.largest), ("chosen", selection.fits[model])):
-            lower, upper = (end[0] for end in limits(fit, first, critical, [("ex", 0)])["ex"])
+            ends = limits(fit, first, selection.dispersion, [("ex", 0)])["ex"]
+            lower, upper = ends[0][0], ends[1][0]
             columns = {"deaths": lives.deaths.sum(axis=0), "width": upper - lower}
             table = pd.DataFrame({**columns, "covered": (lower <= truth) & (truth <= upper)})
             tables.append(table.assign(replicate=replicate, model=model, basis=basis))

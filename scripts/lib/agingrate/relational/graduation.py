@@ -22,7 +22,7 @@ from agingrate.relational.life_table import (
     life_table,
     table_ages,
 )
-from agingrate.relational.profile import critical_deviance, limits
+from agingrate.relational.profile import limits
 from agingrate.relational.regression import RelationFit
 from agingrate.relational.screening import screen
 from agingrate.relational.selection import SIGNIFICANCE, Selection, select
@@ -141,16 +141,14 @@ class _OneSex:
         return life_table(self.standard.law.column, self.first_age)
 
     @property
-    def critical(self) -> float:
-        return (
-            critical_deviance(*self.selection.dispersion) if self.adjusted else critical_deviance()
-        )
+    def dispersion(self) -> float:
+        return self.selection.dispersion if self.adjusted else 1.0
 
     def tables(self) -> dict[str, pd.DataFrame]:
         sex, comparison = self.labels["sex"].iloc[0], self._comparison()
         life, cells = self._life_table(), self._cells(comparison)
         relations = comparison.table.rename(columns={"group": "number"})
-        models = self.selection.table(self.model).assign(dispersion=self.selection.dispersion[0])
+        models = self.selection.table(self.model).assign(dispersion=self.selection.dispersion)
         return {
             "life_table": life,
             "summary": self._summary(life, cells),
@@ -170,11 +168,11 @@ class _OneSex:
             names[np.isnan(self.laws[0])], deaths[np.isnan(self.laws[0])], strict=True
         ):
             yield (
-                f"Group {name!r}, with {count:g} deaths, does not determine a life table under "
+                f"Group {name!r} (deaths: {count:g}) does not determine a life table under "
                 f"model {self.model}. Only its limits are given. Join it to another group, or "
                 "set a smaller `model`."
             )
-        if (factor := self.selection.dispersion[0]) > 1:
+        if (factor := self.selection.dispersion) > 1:
             plain = self.selection.smallest_passing(adjusted=False)
             allowed = f"Tests and intervals allow for that; plain tests would choose model {plain}."
             yield (
@@ -208,7 +206,7 @@ class _OneSex:
         """A selected model's own intervals would be too narrow: the largest model's are given."""
         ages = table_ages(self.first_age)
         basis = self.fit if self.prescribed else self.selection.largest
-        bounds = limits(basis, self.first_age, self.critical)
+        bounds = limits(basis, self.first_age, self.dispersion)
         columns: dict[str, np.ndarray] = {}
         for name in QUANTITIES:
             value, (lower, upper) = self.values[name], bounds[name]
@@ -231,7 +229,7 @@ class _OneSex:
         totals = cells.groupby("group", sort=False)[amounts].sum(min_count=1)
         wanted = ["sex", "group", "model", "age", "ex", "ex_lower", "ex_upper", "ex_standard"]
         table = life.loc[life["age"] == self.first_age, wanted].reset_index(drop=True)
-        own = limits(self.fit, self.first_age, self.critical, [("ex", 0)])["ex"]
+        own = limits(self.fit, self.first_age, self.dispersion, [("ex", 0)])["ex"]
         for end, values in zip(("lower", "upper"), own, strict=True):
             table[f"ex_model_{end}"] = values[0] if self.fit.parts else np.nan
         dying = self.values["survival"] * self.values["qx"]

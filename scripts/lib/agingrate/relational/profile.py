@@ -10,7 +10,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import chdtri, stdtrit
+from scipy.special import chdtri
 
 from agingrate.arrays import Floats, Indices
 from agingrate.fitting.objective import ScheduleLoss
@@ -29,6 +29,7 @@ from agingrate.relational.regression import RelationFit, RelationModel, design
 Target: TypeAlias = tuple[Quantity, int]
 
 CONFIDENCE = 0.95
+CRITICAL = float(chdtri(1, 1 - CONFIDENCE))
 # A logarithmic barrier keeps the search inside the region. It stops short of the edge by about
 # its weight, in standard errors.
 _BARRIERS = np.array([0.3, 0.03, 0.003])
@@ -38,18 +39,13 @@ _SEARCH_EVERY = 3
 _LEAST_HAZARD = 1e-9
 
 
-def critical_deviance(dispersion: float = 1.0, df: float = np.inf) -> float:
-    if np.isinf(df):
-        return float(dispersion * chdtri(1, 1 - CONFIDENCE))
-    return float(dispersion * stdtrit(df, (1 + CONFIDENCE) / 2) ** 2)
-
-
 def limits(
-    fit: RelationFit, first: float, critical: float, targets: Sequence[Target] | None = None
+    fit: RelationFit, first: float, dispersion: float = 1.0, targets: Sequence[Target] | None = None
 ) -> Mapping[Quantity, tuple[Floats, Floats]]:
     """The lower and upper limits, as (age, group) arrays. With `targets`, only those are right."""
     quantity, place = (np.tile(each, 2) for each in zip(*targets or _all(first), strict=True))
     sign = np.repeat([1.0, -1.0], len(place) // 2)
+    critical = CRITICAL * dispersion
     points = [fit.theta[:, [group]] for group in range(fit.experience.count)]
     for groups, part in fit.parts:
         model, matrix = fit.model.take(groups), design(part)

@@ -19,6 +19,7 @@ _ROWS = [PARAMETERS.index(name) for name in _SHIFTED]
 # Odds 22,000 times the standard's, or as much less. A group without deaths ends up here.
 LEVEL_LIMIT = 10.0
 _RANK_TOLERANCE = 1e-7
+_EXACT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class RelationFit:
     @property
     def status(self) -> str:
         """The worst among the parts."""
-        codes = (int(part.optimum.code[0]) for _, part in self.parts)
+        codes = (_code(part) for _, part in self.parts)
         return Status(max(codes, default=Status.CONVERGED)).name.lower()
 
     @cached_property
@@ -107,7 +108,7 @@ class RelationFit:
         if self.ties["theta0"] == "own":
             found &= self.experience.deaths.sum(axis=0) > 0
         for groups, part in self.parts:
-            found[groups] &= part.ok
+            found[groups] &= _code(part) <= Status.BOUNDARY
         return found
 
     @cached_property
@@ -138,6 +139,12 @@ class RelationFit:
         for groups, part in self.parts:
             errors[:, groups] = list(part.standard_errors().values())
         return np.where(self.estimated, errors, np.nan)
+
+
+def _code(part: SharedFit) -> int:
+    """The fitter wants a cell to spare. Here one age group is enough for a level."""
+    exact = part.df == 0 and part.optimum.loss[0] < _EXACT and part.optimum.free.all()
+    return Status.CONVERGED if exact else int(part.optimum.code[0])
 
 
 def design(part: SharedFit) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from agingrate.fitting import Binomial
 from agingrate.relational.experience import Experience
@@ -30,15 +30,15 @@ class Selection:
         return self.fits[LARGEST]
 
     @cached_property
-    def dispersion(self) -> tuple[float, float]:
-        """Pearson's factor and its df, if even the largest model fails a test of fit; else 1."""
+    def dispersion(self) -> float:
+        """Pearson's statistic over its df, if even the largest model fits badly; else 1."""
         likelihood, rates = self.largest.experience.likelihood, self.largest.rates
         counted = likelihood.expected(rates) >= _LEAST_EXPECTED
         pearson = float((likelihood.residuals(rates)[counted] ** 2).sum())
         df = float((1 - self.largest.leverage()[counted]).sum())
         if df < 1 or chdtrc(df, pearson) >= SIGNIFICANCE:
-            return 1.0, np.inf
-        return pearson / df, df
+            return 1.0
+        return pearson / df
 
     def test(self, name: str) -> tuple[float, int, float, float]:
         """The likelihood ratio against the largest, its df, p, and p allowing for dispersion."""
@@ -46,8 +46,7 @@ class Selection:
         df = self.largest.size - self.fits[name].size
         if df <= 0:
             return lr, 0, np.nan, np.nan
-        p, (factor, factor_df) = float(chdtrc(df, lr)), self.dispersion
-        return lr, df, p, p if factor == 1 else float(fdtrc(df, factor_df, lr / df / factor))
+        return lr, df, float(chdtrc(df, lr)), float(chdtrc(df, lr / self.dispersion))
 
     def smallest_passing(self, adjusted: bool = True) -> str:
         """The smallest model that is not rejected; of equally small ones, the best fit."""

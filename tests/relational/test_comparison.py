@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.special import expit, logit
+
+from agingrate.relational.comparison import compare
+from agingrate.relational.empirical import brass_line, died_by_mid_age
+
+AGE = np.arange(40.0, 95, 5)[:, None]
+
+
+def died(age):
+    return -np.expm1(-0.02 * (np.exp(0.1 * (age - 35)) - 1))
+
+
+def hazard(distribution):
+    return (distribution(AGE + 1e-5) - distribution(AGE - 1e-5)) / 2e-5 / (1 - distribution(AGE))
+
+
+def compared(deaths, exposure=1e4):
+    years = np.full(AGE.shape, exposure)
+    return compare(deaths, years, hazard(died), died(AGE)).table.set_index("relation")
+
+
+@pytest.mark.parametrize(
+    ("relation", "truth", "estimates"),
+    [
+        ("proportional_hazards", lambda x: 1 - (1 - died(x)) ** 0.6, {"ratio": 0.6}),
+        ("proportional_odds", lambda x: expit(np.log(3) + logit(died(x))), {"ratio": 3}),
+        ("brass", lambda x: expit(0.5 + 0.8 * logit(died(x))), {"alpha": 0.5, "beta": 0.8}),
+    ],
+)
+def test_each_relation_recovers_its_own_data(relation, truth, estimates):
+    table = compared(1e4 * hazard(truth))
+    assert table.loc[relation, list(estimates)].to_dict() == pytest.approx(estimates, rel=1e-5)
+    assert table.loc[relation, "deviance"] < 1e-5 and table["deviance"].max() > 10
+
+
+def test_no_deaths_and_too_many_give_no_odds_ratio():
+    none, excess = compared(0 * AGE), compared(1e4 * 1.01 * hazard(died) / died(AGE))
+    assert (none["status"] == "too_few_deaths").all() and none["deviance"].isna().all()
+    assert excess.loc["proportional_odds", "status"] == "no_solution"
+    assert np.isnan(excess.loc["proportional_odds", "ratio"])
+
+
+def test_empirical_odds():
+    assert died_by_mid_age(np.array([0.1, 0.2]), np.array([2.0, 4.0])) == pytest.approx(
+        1 - np.exp([-0.1, -0.6])
+    )
+    odds = np.linspace(-3, 2, 9)
+    assert brass_line(0.9 * odds - 1, odds) == pytest.approx((-1, 0.9))

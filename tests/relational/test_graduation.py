@@ -1,0 +1,160 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import chi2
+
+from agingrate.config.loading import load
+from agingrate.errors import AgingrateError, TooLittleData
+from agingrate.files import read_table
+from agingrate.readers import read_groups
+from agingrate.relational.graduation import TABLES, graduate
+from agingrate.relational.life_table import life_table
+from agingrate.resources import embedded
+
+FIVES = list(range(30, 91, 5))
+
+
+@pytest.fixture(scope="module")
+def nation(exact, women):
+    return exact(women, range(101), 1e5, year=2000)
+
+
+@pytest.fixture(scope="module")
+def awkward(exact, women, nation):
+    """Ages missing, an open group, unknown and impossible cells, and a group without deaths."""
+    big = exact(women.shifted(-0.7), [*FIVES, 95, 100, 101], 1000)
+    big = big[big["age"] != 50].set_index("age")
+    big.loc[30, "deaths"], big.loc[35, "exposure"], big.loc[100, "age_span"] = np.nan, 0, np.nan
+    groups = {
+        "big": big.reset_index(),
+        "none": exact(women, FIVES, 20).assign(deaths=0.0),
+        "open": exact(women, [70, 71]).assign(age_span=np.nan),
+    }
+    return graduate(groups, nation, 2000)
+
+
+def test_the_life_table_is_the_true_one(awkward, women):
+    table = awkward.tables["life_table"].query("group == 'big'")
+    assert set(awkward.tables) == set(TABLES) and table["age"].tolist() == list(range(30, 111))
+    for name, true in life_table(women.shifted(-0.7).column, 30).items():
+        assert table[name].to_numpy() == pytest.approx(true[:, 0], rel=2e-3)
+        assert (table[f"{name}_lower"] <= table[name]).all()
+        assert (table[f"{name}_upper"] > table[name]).iloc[1:].all()
+
+
+def test_extrapolation_is_marked(awkward):
+    table = awkward.tables["life_table"].query("group == 'big' and extrapolated")
+    assert table["age"].tolist() == [*range(30, 40), *range(50, 55), *range(100, 111)]
+    share = awkward.tables["summary"].loc[0, "share_extrapolated"]
+    assert share == pytest.approx((table["survival"] * table["qx"]).sum(), abs=1e-4)
+
+
+def test_a_group_without_deaths_gets_limits_and_no_estimate(awkward):
+    row = awkward.tables["summary"].set_index("group").loc["none"]
+    assert np.isnan(row["ex"]) and row["ex_standard"] < row["ex_lower"] < row["ex_upper"] <= 90
+    assert row["standard_ratio_upper"] * row["expected_standard"] == pytest.approx(-np.log(0.025))
+
+
+def test_nothing_is_left_out_in_silence(awkward):
+    notes = " ".join(awkward.notes)
+    for words in (
+        "are missing",
+        "no person-years",
+        "open age group",
+        "'open' has no age",
+        "'none'",
+    ):
+        assert words in notes
+    cells = awkward.tables["actual_expected"].query("group == 'big'")
+    assert cells.loc[~cells["fitted"], "age"].tolist() == [100]
+
+
+def test_actual_against_expected(awkward):
+    bands = awkward.tables["bands"].query("group == 'big'")
+    assert bands["ratio"].to_numpy() == pytest.approx(1, abs=1e-3)
+    assert bands["standard_ratio"].is_monotonic_increasing and bands["standard_ratio"].max() < 1
+    lower = chi2.ppf(0.025, 2 * bands["deaths"]) / 2 / bands["expected"]
+    assert bands["ratio_lower"].to_numpy() == pytest.approx(lower)
+
+
+def test_one_age_group_gives_a_level_but_wide_limits(exact, women, nation):
+    row = graduate({"a": exact(women.shifted(1), [60, 65])}, nation).tables["summary"].iloc[0]
+    assert row["ex"] == pytest.approx(life_table(women.shifted(1).column, 60)["ex"][0, 0], rel=1e-3)
+    assert row["ex_upper"] - row["ex_lower"] > 5 * (row["ex_model_upper"] - row["ex_model_lower"])
+
+
+def test_years_with_different_age_groups_are_pooled(exact, women, nation):
+    years = [exact(women, FIVES, year=1999), exact(women, range(30, 91), year=2000)]
+    cells = graduate({"a": pd.concat(years)}, nation).tables["actual_expected"]
+    assert cells["age"].tolist() == FIVES[:-1] and (cells["exposure"] == 1e5).all()
+
+
+def test_a_prescribed_model_is_used_and_its_rejection_told(exact, women, nation):
+    groups = {"a": exact(women.shifted(-1), FIVES), "b": exact(women.shifted(1), FIVES)}
+    result = graduate(groups, nation, model="pooled")
+    assert result.tables["summary"]["ex"].nunique() == 1
+    assert any("reject the prescribed model" in note for note in result.notes)
+
+
+def test_ages_and_sexes_that_the_standard_lacks(exact, women, nation):
+    table = pd.concat([exact(women, FIVES), exact(women, FIVES, sex="male")])
+    result = graduate({"a": table}, nation[nation["age"] >= 40])
+    life, notes = result.tables["life_table"], " ".join(result.notes)
+    assert set(life["sex"]) == {"female"} and life["age"].min() == 40
+    assert "Male: Not graduated" in notes and "begins at age 40" in notes
+
+
+def test_what_cannot_be_graduated_says_why(exact, women, nation):
+    table = exact(women, FIVES)
+    for groups, keys, words in (
+        (table, {"year": 1990}, "no data for 1990"),
+        (table, {"age_unit": "days"}, "age in days"),
+        (table, {"age_max": 2}, "no valid fit"),
+        (table.assign(cause="cancer"), {}, "all causes"),
+        (table.assign(age=table["age"] + 100), {}, "life table has ended"),
+    ):
+        with pytest.raises(TooLittleData, match=words):
+            graduate({"a": groups}, nation, **keys)
+
+
+def test_the_general_tool_gives_the_paper_s_choices(exact, women, men):
+    sweden = pd.concat([exact(women, range(101), 1e5), exact(men, range(101), 1e5, sex="male")])
+    result = graduate(read_groups(table=embedded("hannerz_insured.csv")), sweden, as_published=True)
+    chosen = result.tables["models"].query("chosen")
+    assert chosen["paper_model"].tolist() == ["W2", "M6"]
+    assert chosen["minus_2_log_l"].tolist() == pytest.approx([9348.589, 33570.282], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"model": "levels"}, "Did you mean 'level'"),
+        ({"standard_year": "2012-2008"}, "not a year"),
+        ({"age_unit": "days"}, "human ages"),
+    ],
+)
+def test_bad_settings_are_refused(keys, words):
+    entry = {"name": "a", "table": str(embedded("hannerz_insured.csv")), "standard": "denmark"}
+    with pytest.raises(AgingrateError, match=words):
+        load({"graduation": [entry | keys]})
+
+
+@pytest.mark.workflow
+def test_an_unknown_standard_stops_the_run(folder):
+    entry = {"name": "a", "table": str(embedded("hannerz_insured.csv")), "standard": "denmrk"}
+    printed = folder.configure(papers=[], graduation=[entry]).run(succeeds=False)
+    assert "Did you mean 'denmark'?" in printed and "Traceback" not in printed
+
+
+@pytest.mark.workflow
+def test_the_example_runs_and_labels_stay_text(folder):
+    labels = {"office": "=1+1 <b>$x_$</b>", "works": "NA", "directors": "007"}
+    scheme = pd.read_csv(embedded("examples/simulated_scheme.csv")).query("sex == 'male'")
+    scheme.replace({"group": labels}).to_csv(folder.path / "simulated_scheme.csv", index=False)
+    (folder.path / "config.yaml").write_text(embedded("examples/graduation.yaml").read_text())
+    folder.run("results/graduation/scheme/index.html", cores=1)
+    made = folder.results / "graduation/scheme"
+    assert read_table(made / "summary.csv")["group"].tolist() == list(labels.values())
+    assert "\n=1+1" not in (made / "life_table.csv").read_text().replace(",", "\n")
+    page = (made / "index.html").read_text()
+    assert "&lt;b&gt;$x_$" in page and "<b>$x_$" not in page and "Denmark 2008–12" in page

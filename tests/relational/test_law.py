@@ -1,0 +1,153 @@
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import quad
+from scipy.special import expit
+
+from agingrate.errors import AgingrateError, TooLittleData
+from agingrate.readers import read_source
+from agingrate.relational.experience import Experience
+from agingrate.relational.law import PARAMETERS, cumulative_hazard, is_distribution, least_a2
+from agingrate.relational.law_fits import LawModel, fit_law
+from agingrate.relational.life_table import life_table
+from agingrate.relational.standard import LARGEST_HUMP, fit_standard, population_laws
+
+BOTH = {"laws": ["five_parameter", "eight_parameter"], "age_max": 99}
+
+
+def survival(law, x):
+    common = law.a2 * x**2 / 2 + law.a3 * np.exp(law.c * x) / law.c
+    natural, hump = law.a0 - law.a1 / x + common, law.a4 - law.a5 / x + common
+    return law.alpha * expit(-natural) + (1 - law.alpha) * expit(-hump)
+
+
+@pytest.fixture(scope="module")
+def denmark():
+    return read_source(embedded="denmark").counts
+
+
+def test_the_law_is_equation_13_and_all_are_alive_at_birth(women, men):
+    age = np.array([0.5, 1, 20, 60, 105])
+    for law in (women, men):
+        assert np.exp(-law.cumulative_hazard(age)) == pytest.approx(survival(law, age), rel=1e-10)
+        assert law.cumulative_hazard(0) == pytest.approx(0, abs=1e-15)
+
+
+def test_derivatives_match_differences(men):
+    age = np.array([0.0, 1, 18, 25, 70, 100])
+    derivatives = cumulative_hazard(age, men.column, PARAMETERS)[1]
+    for row, analytic in enumerate(derivatives):
+        step = np.eye(8)[:, [row]] * men.column * 1e-6
+        up, down = (cumulative_hazard(age, men.column + s)[0] for s in (step, -step))
+        assert analytic * 2 * step[row] == pytest.approx(up - down, rel=1e-5, abs=1e-14)
+
+
+def test_the_search_s_jacobian_matches_differences(exact, men):
+    lives = Experience.of([exact(men, [0, 1, *range(5, 101, 5)])])
+    model = LawModel(lives.cells, hump=True, infancy=True)
+    theta = next(model.starts(lives.likelihood))
+    for row, analytic in enumerate(model.rates_and_jacobian(theta)[1]):
+        step = np.eye(8)[:, [row]] * 1e-7
+        numeric = (model.rates(theta + step) - model.rates(theta - step)) / 2e-7
+        assert analytic == pytest.approx(numeric, rel=1e-4, abs=1e-7)
+
+
+def test_a2_may_be_negative_until_g_touches_zero(women):
+    x = np.linspace(1, 100, 200_000)
+    least = -(women.a1 / x**3 + women.a3 * np.exp(women.c * x) / x).min()
+    assert least_a2(*women.column[[1, 3, 4]]) == pytest.approx(least, rel=1e-7)
+    assert (np.diff(replace(women, a2=0.999 * least).cumulative_hazard(x)) >= 0).all()
+    with pytest.raises(AgingrateError, match="no distribution"):
+        replace(women, a2=1.001 * least)
+
+
+@pytest.mark.parametrize("change", [{"alpha": 1.01}, {"alpha": -0.1}, {"a3": -1e-9}, {"c": 0}])
+def test_other_invalid_laws_are_refused(men, change):
+    with pytest.raises(AgingrateError):
+        replace(men, **change)
+
+
+def test_a_fit_stays_valid_where_the_data_pull_g_below_zero(exact, women):
+    table = exact(women, range(101), exposure=1e6)
+    table.loc[table["age"].between(2, 60), ["deaths", "exposure"]] = 0
+    table.loc[table["age"] > 60, "deaths"] = 1e6 * 1e-7 * np.exp(0.35 * np.arange(1, 40))
+    result = fit_law(Experience.of([table[table["exposure"] > 0]]), "five_parameter")
+    reached = result.model.all_parameters(result.model.documented(result.optimum.theta)[0])
+    assert is_distribution(reached).all()
+    assert result.ok[0] or np.isnan(result.parameters["a2"][0])
+
+
+@pytest.mark.parametrize("breaks", [range(101), [0, 1, *range(5, 101, 5)]])
+def test_known_parameters_come_back(exact, women, men, breaks):
+    for sex, law in (("female", women), ("male", men)):
+        found = fit_standard(exact(law, list(breaks), exposure=1e5, sex=sex), sex).law
+        assert asdict(found) == pytest.approx(asdict(law), rel=2e-3)
+
+
+def test_a_standard_of_adults_has_no_infant_term(exact, women):
+    standard = fit_standard(exact(women, range(30, 100), exposure=1e5), "female")
+    assert standard.law.a1 == 0 and standard.ages == (30, 98)
+    tables = (life_table(law.column, 30)["qx"] for law in (standard.law, women))
+    assert next(tables) == pytest.approx(next(tables), rel=0.01)
+
+
+def test_a_standard_s_hump_stays_an_accident_hump(denmark):
+    free = population_laws(denmark, BOTH | {"years": ["2010"]})[0]
+    assert 1 - free.query("sex == 'male'")["alpha"].min() > 0.1
+    assert 1 - fit_standard(denmark, "male", 2010).law.alpha == pytest.approx(LARGEST_HUMP)
+
+
+def test_the_observed_standard_gives_back_its_own_rates(denmark):
+    rows = denmark.query("sex == 'female' and year == 2000 and age < 99 and deaths > 0")
+    total = fit_standard(denmark, "female", 2000).observed_cumulative
+    age = rows["age"].to_numpy()
+    assert total(age + 1) - total(age) == pytest.approx(rows["deaths"] / rows["exposure"])
+
+
+def test_years_are_pooled_and_sexes_added(denmark):
+    standard = fit_standard(denmark, "total", "2008-2012")
+    wanted = denmark.query("year >= 2008 and age < 99")["deaths"].sum()
+    assert standard.curve["deaths"].sum() == pytest.approx(wanted)
+    assert standard.fit[["start", "span"]].iloc[0].tolist() == [2008, 5]
+
+
+def test_a_year_is_found_in_its_period():
+    counts = read_source(embedded="denmark_causes").counts
+    assert fit_standard(counts, "female", 1970).fit[["start", "span"]].iloc[0].tolist() == [1968, 5]
+
+
+@pytest.mark.parametrize(("year", "words"), [(1900, "1974 to 2012"), ("2010-2015", "for 2013")])
+def test_absent_years_are_named(denmark, year, words):
+    with pytest.raises(TooLittleData, match=words):
+        fit_standard(denmark, "female", year)
+
+
+def test_every_danish_year_fits_and_failures_have_no_estimates(denmark):
+    fits, curves, notes = population_laws(denmark, BOTH | {"years": "all"})
+    five, eight = (fits[fits["law"] == law].reset_index() for law in BOTH["laws"])
+    good = eight["status"] == "converged"
+    assert len(five) == 78 and (five["status"] == "converged").all() and not notes
+    assert good.mean() > 0.85 and (eight["deviance"] < five["deviance"])[good].all()
+    assert eight.loc[~good, list(PARAMETERS)].isna().all(axis=None)
+    assert is_distribution(eight.loc[good, list(PARAMETERS)].to_numpy().T).all()
+    assert len(curves) == len(fits) * 99
+
+
+def test_laws_say_why_they_are_not_fitted(denmark):
+    for settings, unit, words in (
+        (["1900"], "years", "no data for 1900"),
+        ("all", "days", "years"),
+    ):
+        fits, _, notes = population_laws(denmark, BOTH | {"years": settings}, unit)
+        assert fits.empty and "a0" in fits and words in notes[0]
+
+
+def test_the_life_table_matches_quadrature(men):
+    table = pd.DataFrame({k: v[:, 0] for k, v in life_table(men.column, 0).items()})
+    for x in (0, 30, 65, 100):
+        alive = survival(men, x) if x else 1.0
+        years = quad(lambda t: survival(men, t), x, 120, limit=200)[0] / alive
+        expected = [1 - survival(men, x + 1) / alive, alive, years]
+        assert table.loc[x].tolist() == pytest.approx(expected, rel=3e-4)
