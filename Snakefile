@@ -1,4 +1,4 @@
-"""From raw tables of deaths and exposure to results/report.html. See docs/architecture.md."""
+# From raw tables of deaths and exposure to results/report.html. See docs/architecture.md.
 
 import sys
 from pathlib import Path
@@ -35,9 +35,9 @@ include: "workflow/rules/archive.smk"
 
 
 rule all:
+    default_target: True
     input:
         final_targets(),
-    default_target: True
 
 
 onstart:

@@ -1,4 +1,4 @@
-"""What the run was made from, and on request the bundle to deposit: `snakemake archive`."""
+# What the run was made from, and on request the bundle to deposit: `snakemake archive`.
 
 from agingrate.archive.inputs import files_by_folder, resolved
 from agingrate.archive.provenance import code_hash, package_versions

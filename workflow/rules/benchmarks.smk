@@ -1,4 +1,4 @@
-"""Speed, measured on request: `make bench`."""
+# Speed, measured on request: `make bench`.
 
 
 rule benchmarks:

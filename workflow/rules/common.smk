@@ -1,4 +1,4 @@
-"""The checked configuration, and the lists to which each stage adds what it makes."""
+# The checked configuration, and the lists to which each stage adds what it makes.
 
 import re
 import sys
@@ -13,6 +13,7 @@ except AgingrateError as error:
     sys.exit(f"agingrate: {error}")
 
 POPULATIONS = {population.name: population for population in CONFIG.populations}
+
 
 localrules:
     all,

@@ -1,4 +1,4 @@
-"""From a population's files to its counts, aging rates and fits."""
+# From a population's files to its counts, aging rates and fits.
 
 
 rule ingest:

@@ -1,4 +1,4 @@
-"""The notebooks, executed to offline HTML on request: `snakemake notebooks`."""
+# The notebooks, executed to offline HTML on request: `snakemake notebooks`.
 
 from agingrate.resources import library_files
 

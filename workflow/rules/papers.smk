@@ -1,4 +1,4 @@
-"""The five papers, each on the best data at hand."""
+# The five papers, each on the best data at hand.
 
 from agingrate.jobs import paper_data
 

@@ -1,4 +1,4 @@
-"""A page for each population and paper, and the front page."""
+# A page for each population and paper, and the front page.
 
 import time
 
@@ -73,6 +73,9 @@ def report_failure():
     print("", *(f"agingrate: {error}" for error in errors), sep="\n", file=sys.stderr)
     if workflow.execution_settings.keep_going and rules.front_page.output.page in unfinished:
         given = rules.front_page.input
-        pages = {kind: list(map(str, getattr(given, kind))) for kind in ("populations", "papers", "others")}
+        pages = {
+            kind: list(map(str, getattr(given, kind)))
+            for kind in ("populations", "papers", "others")
+        }
         write_partial_report(pages, unfinished, errors)
         print("What succeeded is in results/report.html.", file=sys.stderr)
