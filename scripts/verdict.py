@@ -13,5 +13,5 @@ with job(snakemake.log):
     tables = {name: read_table(snakemake.input[name]) for name in EVIDENCE}
     sexes = chosen_sexes(read_table(snakemake.input.counts), snakemake.params.inference["sexes"])
     age_unit = read_json(snakemake.input.source)["age_unit"]
-    verdicts = with_text(verdict_table(sexes, tables), tables["sensitivity"], age_unit)
+    verdicts = with_text(verdict_table(sexes, tables, age_unit), tables["sensitivity"])
     write_table(verdicts, snakemake.output.verdict)

@@ -15,6 +15,9 @@ groups:
   lar: population
   fits: population
   tests: population
+  intervals: population
+  diagnostics: population
+  verdict: population
   gmp: population
   population_page: population
   paper: paper

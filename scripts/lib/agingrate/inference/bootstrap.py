@@ -63,14 +63,19 @@ class Bootstrap:
 
     @np.errstate(all="ignore")
     def bands(self, age: ArrayLike) -> dict[str, Floats]:
-        """`hazard` and `aging_rate`, with pointwise `_low` and `_high`: (age, schedule) arrays."""
+        """`hazard` and `aging_rate`, with pointwise `_low` and `_high`: (age, schedule) arrays.
+
+        Near sigma2 = 0 the replicates are lopsided, so that percentile limits and bias-corrected
+        ones each cover too little at some ages. A band takes the outer of the two.
+        """
         curve, ages = curve_of(self.fitted), np.asarray(age, float).reshape(-1, 1)
         bands = {}
         for name, function in (("hazard", curve.hazard), ("aging_rate", curve.aging_rate)):
             bands[name] = function(ages, self.fitted.parameters)
             limits = np.full((2, *bands[name].shape), np.nan)
             for row in np.flatnonzero(self.ran):
-                limits[:, :, row] = open_interval(function(ages, self._of(row)), self.level)
+                values = function(ages, self._of(row))
+                limits[:, :, row] = open_interval(values, self.level, bands[name][:, row])
             bands[f"{name}_low"], bands[f"{name}_high"] = limits
         return bands
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri, stdtrit
 from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting import Fit, Poisson, fit
 from agingrate.inference.likelihood_ratio import statistic
-from agingrate.inference.profile import LARGEST_SIGMA2, first_crossing, held_at, sigma2_error
+from agingrate.inference.profile import FARTHEST, first_crossing, held_at, search_scale
 from agingrate.inference.resampling import Noise, Seeds, in_chunks, refit, replicate
 
 SIZE = 0.05
@@ -94,11 +94,13 @@ def detectable_sigma2(fitted: Fit, variance_factor: float = 1.0) -> Floats:
     needed = np.fmax(known, estimated)
 
     def signal(sigma2: Floats, columns: Indices) -> Floats:
-        truth = held_at(fitted, sigma2, columns)
+        truth = held_at(fitted, "sigma2", sigma2, columns)
         exposure = truth.likelihood.exposure
         expected = Poisson.of(exposure * truth.rates, exposure)
         null = fit(truth.model, expected, [fitted.theta[:, columns]], fixed={"sigma2": 0.0})
         return np.asarray(np.sqrt(null.deviance) / needed[columns])
 
-    most = np.full(len(needed), LARGEST_SIGMA2)
-    return first_crossing(signal, needed * sigma2_error(fitted), most, np.flatnonzero(fitted.ok))
+    most = np.full(len(needed), FARTHEST)
+    return first_crossing(
+        signal, needed * search_scale(fitted, "sigma2"), most, np.flatnonzero(fitted.ok)
+    )

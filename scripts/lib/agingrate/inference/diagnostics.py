@@ -16,7 +16,8 @@ from agingrate.inference.tables import BAND_COLUMNS, bands_table, stacked
 
 PEAK_COLUMNS = [
     *FIT_KEYS,
-    *("edf", "peak_age", "peak_age_low", "peak_age_high", "peak_age_undefined", "senescent_rate"),
+    *("edf", "peak_age", "peak_age_low", "peak_age_high", "peak_age_undefined"),
+    *("late_change", "late_change_se", "senescent_rate"),
 ]
 # The level of senescent mortality is taken at an age where the background hardly matters.
 LEVEL_AGE = 80.0
@@ -88,7 +89,9 @@ def _rivals(subject: Subject) -> pd.DataFrame:
 
 def _peaks(subject: Subject, spline: SplineFit, seed: int) -> pd.DataFrame:
     table = fit_keys(subject.batch).assign(
-        edf=spline.edf, **spline.peaks(schedule_seeds(seed, subject.batch, "spline"))
+        edf=spline.edf,
+        **spline.peaks(schedule_seeds(seed, subject.batch, "spline")),
+        **spline.late_change(),
     )
     hazard = spline.bands(np.array([LEVEL_AGE]))["hazard"][0]
     seen = subject.human & (table["age_min"] <= LEVEL_AGE) & (table["age_max"] >= LEVEL_AGE)

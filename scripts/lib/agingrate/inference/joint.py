@@ -1,8 +1,8 @@
 """Is b, or sigma2, common to cohorts and sexes, or trending?
 
 A hard winter strikes all cohorts at once, each at another age, so their estimates are not
-independent. The p-values come from a wild bootstrap that gives all residuals of one calendar year
-the same random sign, and carries them through the fits' linear approximation.
+independent. The p-values come from a wild bootstrap that gives the null fit's residuals of one
+calendar year the same random sign, and carries them through the fits' linear approximation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from agingrate.arrays import Floats
-from agingrate.counts import Schedules
-from agingrate.fitting import CentralRate, CurveModel, Fit, Poisson
+from agingrate.arrays import Flags, Floats, Indices
+from agingrate.fitting import CentralRate, CurveModel, Poisson
 from agingrate.fitting.shared import by_group, common, trend
 from agingrate.inference.resampling import Noise, seed_for
 from agingrate.inference.subjects import Subject
@@ -42,10 +41,13 @@ class _Cohorts:
     deviance: float
     dispersion: float
     floor: float
+    approximated: bool
     born: Floats
     sex: np.ndarray
-    # Pairs of (age, cohort) arrays: a part of each cell's residual, and the year of its sign.
-    parts: list[tuple[Floats, np.ndarray]]
+    # Whether each cohort comes straight after the one before it.
+    follows: Flags
+    # The calendar year in which each cohort reaches each age, counted from 1.
+    year: Indices
 
 
 def joint_table(subjects: Sequence[Subject], seed: int = 0) -> pd.DataFrame:
@@ -73,7 +75,7 @@ def _tests(cohorts: _Cohorts, name: str, signs: np.random.Generator) -> Iterator
         designs = {"by_sex": (by_group(cohorts.sex), 1.0)}
     else:
         designs = {"trend": (trend(born), 10 / np.ptp(born)), "free": (np.eye(count), np.nan)}
-    flips = signs.choice([-1.0, 1.0], (max(year.max() for _, year in cohorts.parts) + 1, _DRAWS))
+    flips = signs.choice([-1.0, 1.0], (cohorts.year.max() + 1, _DRAWS))
     null = _tied(cohorts, name, common(count), cohorts.theta)
     information, by_year = _scores(cohorts, null.theta, name)
     null_steps, null_gains = _linear_fit(common(count), information, by_year @ flips)
@@ -115,43 +117,36 @@ def _scores(cohorts: _Cohorts, theta: Floats, name: str) -> tuple[Floats, Floats
 
     The other parameters count as estimated even where they lie on a limit, which is the safe side.
     """
-    design, row = (
-        whitened(cohorts.model, cohorts.likelihood, theta),
-        cohorts.model.names.index(name),
-    )
-    efficient = unexplained(design, row, np.ones(theta.shape, bool))
+    model, data, row = cohorts.model, cohorts.likelihood, cohorts.model.names.index(name)
+    design, others = whitened(model, data, theta), np.ones(theta.shape, bool)
+    others[row] = False
+    efficient = unexplained(design, row, others)
     information = (efficient**2).sum(axis=0)
-    by_year = np.zeros((len(information), max(year.max() for _, year in cohorts.parts) + 1))
-    for residuals, year in cohorts.parts:
-        np.add.at(by_year, (np.arange(len(information)), year), efficient * residuals)
+    # A fit draws the curve towards the data, and so shrinks the residuals.
+    leverage = np.minimum((orthonormal(design, others) ** 2).sum(axis=2).T, 0.9)
+    rates = np.where(data.used, model.rates(theta), 1.0)
+    residuals = np.nan_to_num(data.residuals(rates)) / (1 - leverage)
+    by_year = np.zeros((len(information), cohorts.year.max() + 1))
+    for lag, part in enumerate(_by_year(cohorts, residuals, np.sqrt(data.expected(rates)))):
+        np.add.at(by_year, (np.arange(len(information)), cohorts.year - lag), efficient * part)
     shortfall = cohorts.floor * information.sum() / max((by_year**2).sum(), 1e-100)
     return information, by_year * np.sqrt(max(shortfall, 1.0))
 
 
-def _residual_parts(
-    batch: Schedules, fitted: Fit, model: CurveModel
-) -> list[tuple[Floats, Floats]]:
-    """Residuals, enlarged by 1 / (1 - leverage), split among the years that they stem from.
+def _by_year(cohorts: _Cohorts, residuals: Floats, size: Floats) -> tuple[Floats, Floats]:
+    """Each cell's error, as a part that takes its own year's sign and one that takes the last's.
 
     A cohort passes an age in two calendar years, and the next cohort passes it in the second of
     them. They share that year's shock, and if they are approximated its very deaths.
     """
-    data = Poisson.of(batch.deaths, batch.exposure)
-    span = orthonormal(whitened(model, data, fitted.theta), fitted.optimum.free)
-    leverage = np.minimum((span**2).sum(axis=2).T, 0.9)
-    residuals = np.nan_to_num(data.residuals(fitted.rates)) / (1 - leverage)
-    width = max(float(np.median(batch.span)), float(np.median(batch.age_span)))
-    year = np.floor((batch.start + batch.age[:, None]) / width + 1e-9)
     shared = residuals
-    if not batch.approximated:
-        size = np.sqrt(np.where(data.used, data.expected(fitted.rates), 0.0))
-        index = (year - year.min()).astype(np.intp)
-        excess = np.bincount(index.ravel(), (size * residuals).ravel())
-        shared = size * (excess / (np.bincount(index.ravel(), (size**2).ravel()) + 1e-300))[index]
-    follows = np.r_[False, np.diff(batch.start) <= batch.span[:-1]] & np.roll(data.used, 1, axis=1)
-    earlier = np.where(follows, np.roll(shared, 1, axis=1), shared)
-    half = np.sqrt(0.5)
-    return [(residuals - (1 - half) * shared, year), (half * earlier, year - 1)]
+    if not cohorts.approximated:
+        group = 2 * cohorts.year + (cohorts.sex == "male")
+        excess, weight = (np.bincount(group.ravel(), (size * x).ravel()) for x in (residuals, size))
+        shared = size * (excess / np.where(weight > 0, weight, 1.0))[group]
+    follows = cohorts.follows & np.roll(cohorts.likelihood.used, 1, axis=1)
+    earlier, half = np.where(follows, np.roll(shared, 1, axis=1), shared), np.sqrt(0.5)
+    return residuals - (1 - half) * shared, half * earlier
 
 
 def _same_grid(pair: Sequence[Subject]) -> bool:
@@ -169,10 +164,12 @@ def _side_by_side(group: Sequence[Subject]) -> _Cohorts:
         return np.hstack([frame.reindex(age, fill_value=0.0).to_numpy() for frame in frames])
 
     fits = [subject.fitted for subject in group]
-    own_models = [CurveModel(s.law, CentralRate(s.batch.age, s.batch.age_span)) for s in group]
-    parts = list(map(_residual_parts, (s.batch for s in group), fits, own_models))
-    earliest = min(year.min() for part in parts for _, year in part)
+    batches = [subject.batch for subject in group]
     noises = [Noise.of(s.fitted, s.batch.variance_factor) for s in group]
+    born, span = np.hstack([(batch.start, batch.span) for batch in batches])
+    born = np.nan_to_num(born)
+    # Where cohorts or ages are grouped, a "year" is as wide as the wider of them.
+    year = np.floor((born + age[:, None]) / np.fmax(np.median(span), np.median(age_span)) + 1e-9)
     return _Cohorts(
         model=model,
         likelihood=Poisson(
@@ -183,13 +180,9 @@ def _side_by_side(group: Sequence[Subject]) -> _Cohorts:
         deviance=float(sum(f.deviance.sum() for f in fits)),
         dispersion=float(np.concatenate([noise.dispersion for noise in noises]).mean()),
         floor=noises[0].floor,
-        born=np.concatenate([s.batch.start for s in group]),
-        sex=np.concatenate([[s.batch.sex] * len(s.batch) for s in group]),
-        parts=[
-            (
-                joined([part[k][0] for part in parts]),
-                joined([part[k][1] - earliest for part in parts]).astype(np.intp),
-            )
-            for k in (0, 1)
-        ],
+        approximated=batches[0].approximated,
+        born=born,
+        sex=np.concatenate([[batch.sex] * len(batch) for batch in batches]),
+        follows=np.concatenate([np.r_[False, np.diff(b.start) <= b.span[:-1]] for b in batches]),
+        year=(year - year.min() + 1).astype(np.intp),
     )

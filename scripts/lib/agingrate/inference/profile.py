@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals for the frailty variance."""
+"""Profile-likelihood intervals for the frailty variance and the background."""
 
 from collections.abc import Callable
 
@@ -6,54 +6,60 @@ import numpy as np
 from scipy.special import chdtri
 
 from agingrate.arrays import Floats, Indices
+from agingrate.errors import AgingrateError
 from agingrate.fitting import Fit, fit
 from agingrate.fitting.newton import inverse
 from agingrate.inference.resampling import LEVEL, Noise
 
-# A limit that lies beyond this variance is reported as infinite.
-LARGEST_SIGMA2 = 1e3
+# A limit that lies beyond this is reported as infinite.
+FARTHEST = 1e3
 _MOST_STEPS = 40
 
 
-def sigma2_interval(
-    fitted: Fit, variance_factor: float = 1.0, level: float = LEVEL
+def profile_interval(
+    fitted: Fit, name: str = "sigma2", variance_factor: float = 1.0, level: float = LEVEL
 ) -> tuple[Floats, Floats]:
-    """The values of sigma2 that the likelihood-ratio test would not reject, for each schedule.
+    """The values of sigma2, or of c, that a likelihood-ratio test would not reject, by schedule.
 
     The cut-off allows for the dispersion, and for its being estimated. The lower limit can be
     exactly 0 and the upper one infinite. Both are NaN where the fit failed.
     """
+    if name not in fitted.model.names or fitted.model.bounds.get(name) != (0.0, np.inf):
+        raise AgingrateError(
+            f"{name!r} is not a parameter of this law that runs from zero upwards."
+        )
     cutoff = chdtri(1, 1 - level) * Noise.of(fitted, variance_factor).widened(level)
-    estimate, good = fitted.parameters["sigma2"], np.flatnonzero(fitted.ok)
-    reach = np.sqrt(cutoff) * sigma2_error(fitted)
+    estimate, good = fitted.parameters[name], np.flatnonzero(fitted.ok)
+    reach = np.sqrt(cutoff) * search_scale(fitted, name)
 
-    def excess(sigma2: Floats, columns: Indices) -> Floats:
-        rise = held_at(fitted, sigma2, columns).deviance - fitted.deviance[columns]
+    def excess(values: Floats, columns: Indices) -> Floats:
+        # The highest likelihood is known even where the other parameters no longer are.
+        loss = held_at(fitted, name, values, columns).optimum.loss
+        rise = np.where(np.isfinite(loss), 2 * loss - fitted.deviance[columns], np.nan)
         return np.asarray(np.sqrt(np.maximum(rise, 0) / cutoff[columns]))
 
     low = np.where(fitted.ok, 0.0, np.nan)
     apart = good[excess(np.zeros(len(good)), good) > 1]
     down = first_crossing(lambda d, c: excess(estimate[c] - d, c), reach, estimate, apart)
     low[apart] = np.maximum(estimate - down, 0.0)[apart]
-    farthest = np.full(len(estimate), LARGEST_SIGMA2)
+    farthest = np.full(len(estimate), FARTHEST)
     up = first_crossing(lambda d, c: excess(estimate[c] + d, c), reach, farthest, good)
     return low, estimate + up
 
 
-def held_at(fitted: Fit, sigma2: Floats, columns: Indices) -> Fit:
-    """The best fit to some of the schedules with sigma2 given."""
+def held_at(fitted: Fit, name: str, values: Floats, columns: Indices) -> Fit:
+    """The best fit to some of the schedules with one parameter given."""
     model, likelihood = fitted.model.take(columns), fitted.likelihood.take(columns)
-    return fit(model, likelihood, [fitted.theta[:, columns]], fixed={"sigma2": sigma2})
+    return fit(model, likelihood, [fitted.theta[:, columns]], fixed={name: values})
 
 
-def sigma2_error(fitted: Fit) -> Floats:
-    """The Wald error of sigma2, even on the boundary. It sets the scale of searches only."""
-    row = fitted.model.names.index("sigma2")
+def search_scale(fitted: Fit, name: str) -> Floats:
+    """A parameter's Wald error, even on the boundary, where it is good for nothing else."""
+    row = fitted.model.names.index(name)
     free = fitted.optimum.free.copy()
     free[row] = True
-    return np.asarray(
-        np.sqrt(np.abs(inverse(fitted.optimum.information, free & fitted.ok)[row, row]))
-    )
+    variance = inverse(fitted.optimum.information, free & fitted.ok)[row, row]
+    return np.asarray(np.sqrt(np.abs(variance)))
 
 
 def first_crossing(

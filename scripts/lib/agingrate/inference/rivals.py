@@ -10,7 +10,7 @@ from agingrate.arrays import Flags, Floats
 from agingrate.counts import Schedules
 from agingrate.fitting import Poisson
 from agingrate.fitting.schedules import FIT_KEYS, fit_keys, fit_schedules
-from agingrate.inference.spline import fit_spline
+from agingrate.inference.spline import deaths_to_come, fit_spline
 
 RIVALS = (
     "gompertz",
@@ -86,9 +86,8 @@ def rivals_summary(rivals: pd.DataFrame) -> pd.DataFrame:
 
 def _oldest(batch: Schedules) -> Flags:
     """The last ages that together hold at most `HELD_OUT_SHARE` of the deaths, but some."""
-    deaths = np.where(batch.observed, batch.deaths, 0.0)
-    to_come = deaths[::-1].cumsum(axis=0)[::-1]
-    is_late = (to_come <= HELD_OUT_SHARE * to_come[0]) | (to_come == deaths)
+    to_come = deaths_to_come(batch)
+    is_late = (to_come <= HELD_OUT_SHARE * to_come[0]) | (to_come == batch.deaths)
     return np.asarray(batch.observed & is_late)
 
 

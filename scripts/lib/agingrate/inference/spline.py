@@ -1,5 +1,6 @@
 """A model-free LAR: the slope of a penalised spline fitted to the log hazard."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +20,7 @@ _PENALTIES = np.logspace(-8, 6, 141)
 _STEPS_WITH_CHOICE, _MOST_STEPS = 6, 60
 _LEAST_AGES = 5
 _LEAST_EXPECTED = 2.0
-# The peak is sought up to the age that leaves this many deaths, and this share of them.
+# Ages are well observed up to the one that leaves this many deaths, and this share of them.
 _TAIL_DEATHS, _TAIL_SHARE = 50.0, 0.005
 _DRAWS = 999
 _ENDS = ("", "_low", "_high", "_undefined")
@@ -57,21 +58,36 @@ class SplineFit:
 
         It is -inf or +inf if the LAR is highest at the first or the last well-observed age.
         """
-        found = np.full((4, len(self.ok)), np.nan)
-        deaths = np.where(self.batch.observed, self.batch.deaths, 0.0)
-        to_come = deaths[::-1].cumsum(axis=0)[::-1]
-        rich = self.batch.observed & (to_come >= np.maximum(_TAIL_DEATHS, _TAIL_SHARE * to_come[0]))
-        for column in np.flatnonzero(self.ok & (rich.sum(axis=0) >= _LEAST_AGES)).tolist():
-            first, *_, last = self.batch.mid_age[rich[:, column]]
+        found = np.full((len(_ENDS), len(self.ok)), np.nan)
+        for column, (first, last) in self._well_observed():
             ages = np.linspace(first, last, 201)
             noise = np.random.default_rng(seeds[column]).normal(size=(_DRAWS, self.root.shape[2]))
-            drawn = (
-                self.coefficients[column] + np.vstack([0 * noise[0], noise]) @ self.root[column].T
-            )
-            highest = (drawn @ self.basis(ages, 1).T).argmax(axis=1)
+            steps = np.vstack([0 * noise[0], noise]) @ self.root[column].T
+            highest = ((self.coefficients[column] + steps) @ self.basis(ages, 1).T).argmax(axis=1)
             peaks = np.r_[-np.inf, ages[1:-1], np.inf][highest]
             found[:, column] = [peaks[0], *open_interval(peaks[1:]), np.isinf(peaks[1:]).mean()]
         return {f"peak_age{end}": row for end, row in zip(_ENDS, found, strict=True)}
+
+    def late_change(self) -> dict[str, Floats]:
+        """The change of the LAR over the last third of the well-observed ages, and its error."""
+        change, error = np.full((2, len(self.ok)), np.nan)
+        for column, (first, last) in self._well_observed():
+            earlier, later = self.basis([last - (last - first) / 3, last], 1)
+            change[column] = (later - earlier) @ self.coefficients[column]
+            error[column] = np.linalg.norm((later - earlier) @ self.root[column])
+        return {"late_change": change, "late_change_se": error}
+
+    def _well_observed(self) -> Iterator[tuple[int, Floats]]:
+        """The schedules that have enough such ages, each with its first and its last."""
+        to_come = deaths_to_come(self.batch)
+        rich = self.batch.observed & (to_come >= np.maximum(_TAIL_DEATHS, _TAIL_SHARE * to_come[0]))
+        for column in np.flatnonzero(self.ok & (rich.sum(axis=0) >= _LEAST_AGES)):
+            yield int(column), self.batch.mid_age[rich[:, column]][[0, -1]]
+
+
+def deaths_to_come(batch: Schedules) -> Floats:
+    """The deaths observed at each age and above."""
+    return np.asarray(np.where(batch.observed, batch.deaths, 0.0)[::-1].cumsum(axis=0)[::-1])
 
 
 class _Solution(NamedTuple):

@@ -13,7 +13,7 @@ from agingrate.fitting.schedules import FIT_KEYS
 from agingrate.inference import likelihood_ratio
 from agingrate.inference.bootstrap import bootstrap
 from agingrate.inference.calibrated import bootstrap_test, detectable_sigma2, false_discovery_rate
-from agingrate.inference.profile import sigma2_interval
+from agingrate.inference.profile import profile_interval
 from agingrate.inference.resampling import schedule_seeds
 from agingrate.inference.subjects import LEAST_DEATHS, Subject, subjects
 from agingrate.laws.derived import QUANTITIES
@@ -86,7 +86,7 @@ def population_intervals(
     for subject in chosen:
         batch, fitted, enough = subject.batch, subject.fitted, subject.has_deaths
         factor, seeds = batch.variance_factor, schedule_seeds(seed, batch, "intervals")
-        low, high = sigma2_interval(fitted, factor)
+        low, high = profile_interval(fitted, "sigma2", factor)
         drawn = bootstrap(fitted, factor, replicates=replicates, seed=seeds, only=enough)
         table = subject.keys().assign(
             status=fitted.status,

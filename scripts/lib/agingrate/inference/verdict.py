@@ -16,10 +16,10 @@ from agingrate.inference.rules import (
 )
 
 COLUMNS = [
-    *("sex", "verdict", "reason", "robustness", "view", "approximated", "model"),
+    *("sex", "verdict", "reason", "robustness", "view", "approximated", "model", "age_unit"),
     *("first_year", "last_year", "schedules", "significant"),
     *("sigma2", "sigma2_q1", "sigma2_q3", "sigma2_detectable", "sigma2_significant"),
-    *("peak_age", "peak_age_q1", "peak_age_q3", "peak_age_spline"),
+    *("peak_age", "peak_age_q1", "peak_age_q3", "peak_age_spline", "late_change_spline"),
     *("variants", "variants_detected", "sigma2_period_decline", "sigma2_pooling"),
     "overstated_share",
 ]
@@ -27,9 +27,11 @@ EVIDENCE = ("intervals", "tests", "sensitivity", "artefacts", "spline_peaks")
 _SCHEDULE = ["sex", "view", "start"]
 
 
-def verdict_table(sexes: Sequence[str], tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def verdict_table(
+    sexes: Sequence[str], tables: Mapping[str, pd.DataFrame], age_unit: str = "years"
+) -> pd.DataFrame:
     """A row per sex, from the tables named in `EVIDENCE`."""
-    rows = [{"sex": sex, **_verdict(sex, tables)} for sex in sexes]
+    rows = [{"sex": sex, "age_unit": age_unit, **_verdict(sex, tables)} for sex in sexes]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -37,10 +39,11 @@ def with_q(intervals: pd.DataFrame, tests: pd.DataFrame) -> pd.DataFrame:
     """The intervals, each with the q-value of its law against the same law without frailty."""
     frailty_free = ~tests["null"].astype(str).str.startswith("gamma_")
     own = tests[(tests["cause"] == ALL_CAUSES) & frailty_free]
-    return _joined(intervals, own.rename(columns={"alternative": "model"}), ["q"], "model")
+    return joined(intervals, own.rename(columns={"alternative": "model"}), ["q"], "model")
 
 
-def _joined(left: pd.DataFrame, right: pd.DataFrame, names: list[str], *also: str) -> pd.DataFrame:
+def joined(left: pd.DataFrame, right: pd.DataFrame, names: list[str], *also: str) -> pd.DataFrame:
+    """`left`, with the columns `names` that `right` has for the same schedules."""
     if left.empty or right.empty:
         return left.assign(**dict.fromkeys(names, np.nan))
     keys = [*_SCHEDULE, *also]
@@ -87,9 +90,9 @@ def _detection(found: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> dict[
     # A peak outside the ages observed is an extrapolation, of which only the side is known.
     peak = found["peak_age"].mask(found["peak_age"] < found["age_min"], -np.inf)
     peak = peak.mask(peak > found["age_max"] + 1, np.inf)
-    spline = _joined(found[_SCHEDULE], tables["spline_peaks"], ["peak_age"])
+    spline = joined(found[_SCHEDULE], tables["spline_peaks"], ["peak_age", "late_change"])
     names = ["sigma2_period_decline", "sigma2_pooling", "overstated_share", "pooled_years"]
-    artefacts = _joined(found, tables["artefacts"], names)
+    artefacts = joined(found, tables["artefacts"], names)
     # Pooling is an artefact only of cohorts that are pools.
     artefacts["sigma2_pooling"] = artefacts["sigma2_pooling"].where(
         artefacts["pooled_years"] == artefacts["span"]
@@ -99,6 +102,7 @@ def _detection(found: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> dict[
         "sigma2_significant": quantile(found["sigma2"]),
         **_spread("peak_age", peak),
         "peak_age_spline": quantile(spline["peak_age"]),
+        "late_change_spline": quantile(spline["late_change"]),
         **{name: quantile(artefacts[name]) for name in names[:-1]},
     }
     if len(variants):
@@ -115,8 +119,9 @@ def variants_of(sensitivity: pd.DataFrame, sex: str, view: str) -> pd.DataFrame:
 def _robustness(summary: Mapping[str, Any], variants: pd.DataFrame, has_artefacts: bool) -> str:
     artefact = np.fmax(summary["sigma2_period_decline"], summary["sigma2_pooling"])
     share = variants["detected"].mean() if len(variants) else np.nan
-    if artefact >= LARGE_ARTEFACT * summary["sigma2_significant"] or share < 0.5:
+    is_explained = artefact >= LARGE_ARTEFACT * summary["sigma2_significant"]
+    if is_explained or share < 0.5 or summary["late_change_spline"] >= 0:
         return "fragile"
-    if variants.empty or not has_artefacts:
+    if variants.empty or not has_artefacts or np.isnan(summary["late_change_spline"]):
         return "not_checked"
     return "robust" if share == 1 else "mostly_robust"

@@ -25,10 +25,10 @@ _NO_NUMBERS = {
 }
 
 
-def with_text(verdicts: pd.DataFrame, sensitivity: pd.DataFrame, age_unit: str) -> pd.DataFrame:
+def with_text(verdicts: pd.DataFrame, sensitivity: pd.DataFrame) -> pd.DataFrame:
     """The verdicts with a column `text`."""
     rows: list[dict[Any, Any]] = verdicts.to_dict("records")
-    return verdicts.assign(text=[" ".join(_sentences(row, sensitivity, age_unit)) for row in rows])
+    return verdicts.assign(text=[" ".join(_sentences(row, sensitivity)) for row in rows])
 
 
 def variant_label(choice: str, value: str) -> str:
@@ -39,8 +39,8 @@ def variant_label(choice: str, value: str) -> str:
     return "main analysis" if choice == "main" else f"{labels.model_label(value)} {choice}"
 
 
-def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame, age_unit: str) -> list[str]:
-    who = labels.sex_label(row["sex"], age_unit)
+def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
+    who = labels.sex_label(row["sex"], row["age_unit"])
     if row["reason"] in _NO_NUMBERS:
         return [f"{who}: data too thin.", _NO_NUMBERS[row["reason"]]]
     if row["reason"] == "periods_only":
@@ -49,12 +49,12 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame, age_unit: str)
             f"In period rates, a slowing is significant {_count(row)}.",
         ]
         if not math.isnan(row["sigma2_significant"]):
-            sentences.append(_from_what_age(row, age_unit))
+            sentences.append(_from_what_age(row))
         return [*sentences, "A period mixes cohorts, so its σ² is not their frailty."]
     if row["verdict"] == "detected":
         return [
             f"{who}: deceleration is detected, {_count(row)}.",
-            _from_what_age(row, age_unit),
+            _from_what_age(row),
             _how_robust(row, variants_of(sensitivity, row["sex"], row["view"])),
             *_artefacts(row),
             NO_PROOF,
@@ -89,7 +89,9 @@ def _count(row: Mapping[str, Any]) -> str:
     )
 
 
-def _from_what_age(row: Mapping[str, Any], age_unit: str) -> str:
+def _from_what_age(row: Mapping[str, Any]) -> str:
+    age_unit = row["age_unit"]
+
     def course(peak: float) -> str:
         if math.isinf(peak):
             return f"is highest at the {'first' if peak < 0 else 'last'} ages analysed"
@@ -101,7 +103,8 @@ def _from_what_age(row: Mapping[str, Any], age_unit: str) -> str:
     if not math.isnan(row["peak_age"]):
         text += f" and the fitted aging rate {course(row['peak_age'])}"
     if not math.isnan(row["peak_age_spline"]):
-        text += f"; the model-free aging rate {course(row['peak_age_spline'])}"
+        text += f"; the model-free one {course(row['peak_age_spline'])}"
+        text += ", but does not fall at the oldest ages" if row["late_change_spline"] >= 0 else ""
     return f"{text}."
 
 

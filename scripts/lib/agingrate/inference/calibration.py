@@ -1,0 +1,159 @@
+"""How often the tests reject and the intervals cover, measured on simulated cohorts."""
+
+import logging
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.counts import Schedules, as_counts, schedules
+from agingrate.inference.bootstrap import bootstrap
+from agingrate.inference.calibrated import SIZE
+from agingrate.inference.joint import joint_table
+from agingrate.inference.profile import profile_interval
+from agingrate.inference.resampling import schedule_seeds, seed_for
+from agingrate.inference.subjects import Subject
+from agingrate.inference.tables import calibrated_tests
+from agingrate.laws import named
+from agingrate.laws.derived import QUANTITIES, derived
+from agingrate.simulate import stationary_counts
+
+LAW = named("gamma_makeham")
+# The estimates for Swedish women born in 1861, at ages 50 to 109.
+SWEDISH_1861 = {"a": 6.913e-6, "b": 0.1217, "c": 0.005625}
+AGES = range(50, 110)
+BAND_AGE = 90.0
+SIZE_TARGET, COVERAGE_TARGET = (0.035, 0.065), (0.93, 0.97)
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Case:
+    """`variance` is that of the source cells, over Poisson's. `shock` is a year's, relative."""
+
+    sigma2: float
+    alive: int
+    variance: float = 1.0
+    approximated: bool = False
+    shock: float = 0.0
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return SWEDISH_1861 | {"sigma2": self.sigma2}
+
+
+CASES = [Case(*each) for each in product((0.0, 0.15), (45_000, 1_200), (1.0, 2.0), (False, True))]
+JOINT_CASES = [
+    Case(0.15, alive, 1.0, approximated, shock)
+    for alive, shock, approximated in product((45_000, 1_200), (0.0, 0.04), (False, True))
+]
+
+
+def simulated_cohorts(case: Case, count: int, seed: int, sex: str = "total") -> Schedules:
+    """Successive cohorts, formed by the workflow's own code from triangles or from period cells.
+
+    The sexes of one seed share the years' shocks.
+    """
+    years = range(count + len(AGES))
+    shocks = np.random.default_rng(seed_for(seed, case)).normal(0, case.shock, len(years))
+    generator = np.random.default_rng(seed_for(seed, case, sex))
+    cells = stationary_counts(
+        LAW, case.parameters, years=years, ages=AGES, alive=case.alive, sex=sex
+    )
+    cells["deaths"] *= np.exp(shocks)[cells["year"].astype(int)]
+    if not case.approximated:
+        cells[["deaths", "exposure"]] /= 2
+        born = cells["year"] - cells["age"]
+        cells = as_counts(pd.concat([cells.assign(cohort=born - older) for older in (0, 1)]))
+    mean, extra = cells["deaths"].to_numpy(), case.variance - 1
+    # Negative binomial, so that the bootstrap's own way of adding variance is not what it meets.
+    cells["deaths"] = generator.poisson(generator.gamma(mean / extra, extra) if extra else mean)
+    return schedules(cells, sex, "cohort").years(-AGES[0], count - AGES[0] - 1)
+
+
+def _subject(batch: Schedules) -> Subject:
+    return Subject(batch, LAW, np.ones(len(batch), bool), True, pd.DataFrame(), {})
+
+
+def calibrate(
+    case: Case, cohorts: int = 2000, seed: int = 0, tested: int = 999, resampled: int = 199
+) -> dict[str, Any]:
+    """One row of the table, with `tested` replicates in each test and `resampled` in each interval.
+
+    Every cohort counts: one whose fit fails neither rejects nor covers.
+    """
+    # Every other cohort, since approximated neighbours share their deaths.
+    batch = simulated_cohorts(case, 2 * cohorts, seed).take(np.arange(0, 2 * cohorts, 2))
+    subject, factor = _subject(batch), batch.variance_factor
+    own_seed = int(seed_for(seed, case, "replicates").generate_state(1)[0])
+    row: dict[str, Any] = asdict(case) | {
+        "cohorts": len(batch),
+        "failed": int((~subject.fitted.ok).sum()),
+    }
+    if case.sigma2 == 0:
+        tests = calibrated_tests(subject, tested, own_seed)
+        for name in ("p", "p_adjusted", "p_bootstrap"):
+            row[f"size_{name}"] = (tests[name] <= SIZE).mean()
+    seeds = schedule_seeds(own_seed, batch, "intervals")
+    drawn = bootstrap(subject.fitted, factor, replicates=resampled, seed=seeds)
+    found, bands = drawn.quantities(AGES[0]), drawn.bands(BAND_AGE)
+    truth = derived(LAW, case.parameters, AGES[0])
+    limits: dict[str, tuple[Any, Any, Any]] = {
+        "sigma2": (case.sigma2, *profile_interval(subject.fitted, "sigma2", factor)),
+        **{q: (truth[q], found[f"{q}_low"], found[f"{q}_high"]) for q in QUANTITIES},
+        "aging_rate": (
+            LAW.aging_rate(BAND_AGE, case.parameters),
+            bands["aging_rate_low"],
+            bands["aging_rate_high"],
+        ),
+    }
+    for name, (true, low, high) in limits.items():
+        row[f"cover_{name}"] = np.mean((low <= true) & (true <= high))
+    row["peak_age_undefined"] = found["peak_age_undefined"].mean()
+    del row["shock"]
+    _log.info("%s", row)
+    return row | {"misses": " ".join(misses(row))}
+
+
+def misses(row: dict[str, Any]) -> list[str]:
+    """The columns that are off target. At sigma2 = 0, intervals may cover more than 97%."""
+    least, most = COVERAGE_TARGET[0], COVERAGE_TARGET[1] if row["sigma2"] > 0 else 1.0
+    targets = {name: (least, most) for name in row if name.startswith("cover_")}
+    if row["sigma2"] == 0:
+        targets["size_p_bootstrap"] = SIZE_TARGET
+    return [name for name, (low, high) in targets.items() if not low <= row[name] <= high]
+
+
+def calibrate_joint(
+    case: Case, populations: int = 200, seed: int = 0, cohorts: int = 30
+) -> pd.DataFrame:
+    """How often each joint test rejects, where both sexes' cohorts all follow one law."""
+    tables = []
+    for own_seed in seed_for(seed, case, "joint").generate_state(populations).tolist():
+        both = [simulated_cohorts(case, cohorts, own_seed, sex) for sex in ("female", "male")]
+        tables.append(joint_table(list(map(_subject, both)), own_seed))
+    _log.info("Joint tests: %s", case)
+    table = pd.concat(tables)
+    table = table.assign(
+        size_p=table["p"] <= SIZE, size_p_independent=table["p_independent"] <= SIZE
+    )
+    rates = table.groupby(["parameter", "alternative"], sort=False, as_index=False).agg(
+        tests=("p", "size"),
+        failed=("p", lambda p: p.isna().sum()),
+        size_p_independent=("size_p_independent", "mean"),
+        size_p=("size_p", "mean"),
+    )
+    keys = {name: getattr(case, name) for name in ("alive", "shock", "approximated")}
+    return rates.assign(**keys)[[*keys, *rates]]
+
+
+def calibration_part(table: str, part: int, parts: int, seed: int) -> pd.DataFrame:
+    """One of `parts` equal slices of the table `cohorts` or `joint`, so that cores can share it."""
+    cases = JOINT_CASES if table == "joint" else CASES
+    chosen = cases[len(cases) * part // parts : len(cases) * (part + 1) // parts]
+    if table == "joint":
+        return pd.concat(calibrate_joint(case, seed=seed) for case in chosen)
+    return pd.DataFrame([calibrate(case, seed=seed) for case in chosen])
