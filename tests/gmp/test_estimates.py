@@ -4,8 +4,8 @@ import pytest
 import statsmodels.api as sm
 
 from agingrate.config.gmp import GmpSettings
+from agingrate.fitting import fit
 from agingrate.gmp.decomposition import TERMS, decomposition
-from agingrate.gmp.estimate import fit_gmp
 from agingrate.gmp.phases import breaks, phases
 from agingrate.gmp.study import Choices, Variant, study
 from agingrate.gmp.surface import Window
@@ -65,15 +65,14 @@ def test_errors_cover_the_truth_under_overdispersion(simulated):
 
 
 def test_without_frailty_and_background_the_poisson_fit_is_a_glm(simulated):
-    # Mortality that is too low at the first age and too high at the last for any A or variance.
-    counts = simulated(range(4), lambda j: 0.0, variance=0.0)
-    counts["deaths"] *= counts["age"].map({50: 0.9, 90: 1.5, 95: 3.0}).fillna(1.0)
-    main = main_fit(counts.assign(deaths=counts["deaths"].round()))
-    fitted = fit_gmp(main.observed, main.model, "poisson")
+    counts = simulated(range(4), generator=np.random.default_rng(0))
+    free = study(counts, "female", Choices(models=())).fits[Variant("B", "poisson", "constant")]
+    zero = dict.fromkeys(["sigma2", *free.model.names[free.model.a_rows]], 0.0)
+    fitted = fit(free.model, free.fit.likelihood, fixed=zero)
     design = pd.get_dummies(counts["year"], dtype=float).assign(age=counts["age"] - 50)
-    assert not fitted.background.any() and fitted.values[1] == 0
-    glm = sm.GLM(counts["deaths"].round(), design, sm.families.Poisson(), exposure=counts.exposure)
-    assert fitted.theta == pytest.approx(glm.fit().params["age"], rel=1e-6)
+    glm = sm.GLM(counts["deaths"], design, sm.families.Poisson(), exposure=counts.exposure).fit()
+    assert fitted.parameters["theta"][0] == pytest.approx(glm.params["age"], rel=1e-6)
+    assert fitted.deviance[0] == pytest.approx(glm.deviance)
 
 
 def test_limits_are_reached_exactly_and_reported():
