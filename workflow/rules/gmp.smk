@@ -11,12 +11,20 @@ rule gmp:
         gmp_cells="results/{population}/gmp_cells.csv",
         gmp_lar="results/{population}/gmp_lar.csv",
         gmp_phases="results/{population}/gmp_phases.csv",
+        peaks="results/{population}/peaks.csv",
+        cause_lar="results/{population}/cause_lar.csv",
+        cause_curves="results/{population}/cause_curves.csv",
+        causes="results/{population}/causes.csv",
+        multiple_decrement="results/{population}/multiple_decrement.csv",
+        predictions="results/{population}/predictions.csv",
         notes="results/{population}/notes/gmp.txt",
+        prediction_notes="results/{population}/notes/predictions.txt",
     log:
         "results/logs/gmp/{population}.log",
     params:
         code=code("gmp"),
         gmp=settings("gmp"),
+        seed=CONFIG.seed,
     script:
         "../../scripts/gmp.py"
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from agingrate.config.base import Section
+from agingrate.config.base import Section, Text
 
 _EarlierB: TypeAlias = Literal["mortality", "constant", "estimated"]
 _Sex: TypeAlias = Literal["female", "male", "total"]
@@ -43,6 +43,23 @@ class GmpSettings(Section):
         description="Further fits of model B: other treatments of earlier B, and by Poisson "
         "likelihood.",
     )
+    selective_causes: list[Text] = Field(
+        ["cancer", "diabetes", "endocrine_metabolic", "cerebrovascular", "liver"],
+        description="For the second prediction: the causes to which people differ most in risk.",
+    )
+    unselective_causes: list[Text] = Field(
+        ["infections", "pneumonia", "respiratory", "gastroenteritis"],
+        description="The causes that strike more nearly at random.",
+    )
+    fit_laws: bool = Field(
+        True, description="Fit gamma-Makeham peaks, and the multiple-decrement model by cause."
+    )
+
+    @model_validator(mode="after")
+    def _causes_apart(self) -> Self:
+        if both := set(self.selective_causes) & set(self.unselective_causes):
+            raise ValueError(f"{min(both)!r} cannot be both selective and unselective.")
+        return self
 
     @model_validator(mode="after")
     def _ends_in_order(self) -> Self:

@@ -83,6 +83,17 @@ class GmpFit:
         variance = np.diag(self.covariance)
         return np.sqrt(np.where(variance > 0, variance, np.nan))
 
+    @cached_property
+    def _comparisons(self) -> dict[str, Floats]:
+        """Observed values, fitted values and weights, as in the notes to the paper's Table 2."""
+        data = self.observed
+        log_rates = np.log(np.where(data.rates > 0, data.rates, np.nan))
+        aging = [rate_of_rise(rates, data.mid_age) for rates in (data.rates, self.rates)]
+        return {
+            "log_rate": np.array([log_rates, np.log(self.rates), data.deaths]),
+            "lar": np.array([*aging, standard_error(data.deaths, data.mid_age) ** -2]),
+        }
+
     def summary(self) -> dict[str, float | str]:
         """The entries of the paper's Table 2 and Table B1, with errors."""
         row: dict[str, float | str] = {"status": self.status}
@@ -91,19 +102,18 @@ class GmpFit:
             index = self.model.names.index(name)
             alpha = np.inf if self.values[index] == 0 else 1 / self.values[index]
             row |= {_ALPHAS[name]: alpha, f"{_ALPHAS[name]}_se": self.errors[index] * alpha**2}
-        data = self.observed
-        log_rates = np.log(np.where(data.rates > 0, data.rates, np.nan))
-        precision = standard_error(data.deaths, data.mid_age) ** -2
-        seen, fitted = (rate_of_rise(rates, data.mid_age) for rates in (data.rates, self.rates))
-        for name, measures in {
-            "log_rate": _agreement(log_rates, np.log(self.rates), data.deaths),
-            "lar": _agreement(seen, fitted, precision),
-        }.items():
+        for name, compared in self._comparisons.items():
+            measures = _agreement(*compared)
             row |= {f"rmse_{name}": measures[0], f"explained_{name}": measures[1]}
         row |= {"deviance": float(self.fit.deviance[0]), "df": int(self.fit.df[0])}
         return row | {"dispersion": float(self.fit.dispersion[0])}
 
     def periods(self) -> pd.DataFrame:
+        """A(t) and B(t) with their errors, and how well each period is fitted."""
+        misfits = {
+            f"rmse_{name}": [_agreement(*period)[0] for period in np.moveaxis(compared, 2, 0)]
+            for name, compared in self._comparisons.items()
+        }
         return pd.DataFrame(
             {
                 "start": self.observed.start,
@@ -112,6 +122,7 @@ class GmpFit:
                 "background_se": self.errors[self.model.a_rows],
                 "senescent": self.senescent,
                 "senescent_se": self.errors[self.model.b_rows] * self.senescent,
+                **misfits,
             }
         )
 

@@ -45,8 +45,8 @@ class Choices:
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
         """From the `gmp` section of a population's settings."""
-        window = Window(**{each.name: settings[each.name] for each in fields(Window)})
-        return cls(window, **{each.name: settings[each.name] for each in fields(cls)[1:]})
+        own = {each.name: settings[each.name] for each in fields(cls) if each.name != "window"}
+        return cls(Window.of(settings), **own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ def _earlier_notes(
     if senescent and main.earlier_b == "mortality":
         notes = [f"{before} B follows {senescent.source}."]
     else:
-        why = "" if senescent else ": no earlier mortality is known"
+        why = "" if senescent else ": no earlier period is known at ages 60-79"
         notes = [f"{before} B is {main.earlier_b}{why}."]
     if any("A" in variant.model for variant in variants):
         follows = background if main.earlier_b != "constant" else None

@@ -1,8 +1,9 @@
 """The table of death rates by age group and period that the model is fitted to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,16 @@ class Window:
     age_max: float = 99
     first_year: float | None = None
     last_year: float | None = None
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(**{each.name: settings[each.name] for each in fields(cls)})
+
+    def years_of(self, counts: pd.DataFrame) -> pd.DataFrame:
+        """The rows that lie within the years, and those that have no year."""
+        early = counts["year"] < (self.first_year or -np.inf)
+        late = counts["year"] + counts["year_span"] - 1 > (self.last_year or np.inf)
+        return counts[~(early | late)]
 
 
 def mid_time(periods: Schedules) -> Floats:
@@ -88,12 +99,10 @@ def _cut(whole: Schedules, window: Window) -> Schedules:
 
 def years_left_out(counts: pd.DataFrame, rates: Schedules, window: Window) -> list[int]:
     """The years within the window that the data list and no fitted period holds."""
-    cells = counts.loc[counts["sex"] == rates.sex, ["year", "year_span"]].drop_duplicates()
+    cells = window.years_of(counts.loc[counts["sex"] == rates.sex, ["year", "year_span"]])
+    cells = cells.drop_duplicates()
     listed = _years(cells["year"].to_numpy(float), cells["year_span"].to_numpy(float))
-    first, last = window.first_year or -np.inf, window.last_year or np.inf
-    return sorted(
-        year for year in listed - _years(rates.start, rates.span) if first <= year <= last
-    )
+    return sorted(listed - _years(rates.start, rates.span))
 
 
 def _years(start: Floats, span: Floats) -> set[int]:

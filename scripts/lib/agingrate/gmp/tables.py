@@ -21,6 +21,7 @@ COLUMNS = {
     "gmp_periods": [
         *_VARIANT,
         *("start", "span", "background", "background_se", "senescent", "senescent_se"),
+        *("rmse_log_rate", "rmse_lar"),
     ],
     "gmp_cells": [
         *("sex", "start", "span", "age", "age_span", "deaths", "observed", "fitted"),

@@ -1,0 +1,1 @@
+"""Where the aging rate peaks, by cause and over time, and what that says about frailty."""

@@ -1,0 +1,126 @@
+"""Observed aging-rate curves in five-year age groups, ready to be searched for a peak."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.counts import Schedules, View, layout, schedules
+from agingrate.deceleration.trend import period_trend, standard_population
+from agingrate.errors import TooLittleData
+from agingrate.gmp.surface import WIDTH, period_grids
+from agingrate.lar import rate_of_rise, standard_error
+from agingrate.laws.curve import straight_line
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """`all_causes` is the total death rate in each cell, and `trend` the second term of eq. 4.
+
+    `overlap` is 2 where successive quasi-cohorts share half of their years, and otherwise 1.
+    """
+
+    batch: Schedules
+    all_causes: Floats
+    trend: Floats | None = None
+    overlap: float = 1.0
+
+    @property
+    def age(self) -> Floats:
+        return self.batch.age[1:]
+
+    @cached_property
+    def plain(self) -> Floats:
+        """Eq. 2."""
+        adjoin = np.isclose(self.age, (self.batch.age + self.batch.age_span)[:-1])
+        return np.where(adjoin[:, None], rate_of_rise(self.batch.rates, self.batch.mid_age), np.nan)
+
+    @property
+    def adjusted(self) -> Floats:
+        """Eq. 4, or eq. 2 if no trend is taken out."""
+        return self.plain if self.trend is None else self.plain - self.trend
+
+    @cached_property
+    def corrected(self) -> Floats:
+        return self.adjusted * grouping_correction(self.batch, self.all_causes)
+
+    @cached_property
+    def error(self) -> Floats:
+        errors = standard_error(self.batch.deaths, self.batch.mid_age)
+        return np.asarray(errors * np.sqrt(self.batch.variance_factor))
+
+    def noise(self, normal: Floats) -> Floats:
+        """Poisson errors of the LARs, from standard normal (age, schedule, draw) values.
+
+        Neighbouring LARs share a death rate, so their errors go opposite ways.
+        """
+        deaths = np.where(self.batch.deaths > 0, self.batch.deaths, np.nan)
+        of_logs = normal * np.sqrt(self.batch.variance_factor / deaths)[:, :, None]
+        return np.asarray(np.diff(of_logs, axis=0) / np.diff(self.batch.mid_age)[:, None, None])
+
+    def table(self) -> pd.DataFrame:
+        column, row = np.nonzero(np.isfinite(self.plain).T)
+        adjusted = np.nan if self.trend is None else self.adjusted[row, column]
+        return (
+            self.batch.keys()
+            .iloc[column]
+            .assign(age=self.age[row], lar=self.plain[row, column], se=self.error[row, column])
+            .assign(lar_adjusted=adjusted)
+        )
+
+
+def grouping_correction(batch: Schedules, all_causes: Floats) -> Floats:
+    """The distance between the middles of two age groups, over that between their mean ages.
+
+    Deaths thin a group, so its members are younger than its middle, by about m w^2 / 12, and the
+    more so at old ages. Eq. 2 therefore falls there even under Gompertz's law, and it would peak
+    under Makeham's.
+    """
+    width = batch.age_span[:, None]
+    thinning = np.clip(np.nan_to_num(all_causes) * width, 1e-4, 50.0)
+    mean_age = batch.age[:, None] + width * (1 / thinning - 1 / np.expm1(thinning))
+    return np.asarray(np.diff(batch.mid_age)[:, None] / np.diff(mean_age, axis=0))
+
+
+def gompertz_line(batch: Schedules, first: float, last: float) -> Floats:
+    """At every age, the least-squares line through the log rates of ages `first` to `last`."""
+    part = batch.ages(first, last)
+    known = part.rates > 0
+    logs = np.log(np.where(known, part.rates, 1.0))
+    level, slope = straight_line(part.mid_age[:, None], logs, known.astype(float))
+    return np.exp(level + slope * batch.mid_age[:, None])
+
+
+def grouped(counts: pd.DataFrame, sex: str, cause: str, view: View) -> Schedules:
+    """The view in five-year groups, or in the data's own where those are wider or irregular."""
+    if view == "period" and layout(counts) in ("period", "lexis"):
+        for periods in period_grids(counts, sex, cause):
+            return periods
+    with suppress(TooLittleData):
+        return schedules(counts, sex, view, cause=cause, span=WIDTH, age_span=WIDTH)
+    with suppress(TooLittleData):
+        return schedules(counts, sex, view, cause=cause, age_span=WIDTH)
+    return schedules(counts, sex, view, cause=cause)
+
+
+def curves_of(batch: Schedules, total: Schedules | None = None) -> Curves:
+    """Without the all-cause rates of `total`, the schedules' own stand in."""
+    return Curves(batch, _aligned(batch, total))
+
+
+def adjusted_curves(cohorts: Schedules, periods: Schedules, total: Schedules | None) -> Curves:
+    """Quasi-cohorts with the trend taken out. `periods` give the standard population."""
+    trend = period_trend(cohorts, standard_population(periods))
+    overlap = 1.0 if periods.span.max() < cohorts.span[0] else 2.0
+    return Curves(cohorts, _aligned(cohorts, total), trend, overlap)
+
+
+def _aligned(batch: Schedules, total: Schedules | None) -> Floats:
+    if total is None:
+        return batch.rates
+    rates = pd.DataFrame(total.rates, index=total.age, columns=total.start)
+    aligned = rates.reindex(index=batch.age, columns=batch.start).to_numpy(float)
+    return np.asarray(np.fmax(aligned, batch.rates))

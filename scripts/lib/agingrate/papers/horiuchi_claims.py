@@ -1,0 +1,126 @@
+"""The numbers behind Horiuchi and Wilmoth's statements, read from the result tables.
+
+Periods are named by their first year. The paper's younger old ages are the LARs at 55 to 70 here,
+and its older old ages those at 80 to 95.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from agingrate.deceleration.predictions import clipped_peaks
+from agingrate.gmp.phases import yearly_fall
+
+Tables: TypeAlias = Mapping[str, pd.DataFrame]
+Rows: TypeAlias = Iterator[tuple[str, float]]
+
+_CODES = {"Sweden": "swe", "Japan": "jpn"}
+_AGES = {"younger": (55, 70), "older": (80, 95)}
+_TABLE_2 = ("alpha", "theta", "rmse_log_rate", "rmse_lar", "explained_log_rate", "explained_lar")
+_TABLE_B1 = {
+    "A": ("rmse_log_rate", "theta", "alpha_a"),
+    "theta": ("rmse_log_rate", "theta", "alpha_theta"),
+    "AB": ("rmse_log_rate", "theta", "alpha", "alpha_a"),
+    "AB-theta": ("rmse_log_rate", "theta", "alpha", "alpha_a", "alpha_theta"),
+}
+# The changes of the period LAR that the paper describes: ages, and the two periods.
+_CHANGES = {
+    "swe.female": [
+        *(("younger", 1926, 1956), ("younger", 1956, 1986)),
+        *(("older", 1861, 1926), ("older", 1926, 1956), ("older", 1956, 1986)),
+    ],
+    "swe.male": [("younger", 1861, 1986), ("older", 1861, 1986)],
+    "jpn.female": [("younger", 1951, 1976), ("younger", 1976, 1986), ("older", 1951, 1986)],
+    "jpn.male": [("younger", 1951, 1971), ("younger", 1971, 1986), ("older", 1951, 1986)],
+}
+_EARLY_CAUSES = ("cancer", "diabetes", "cerebrovascular", "liver")
+
+
+def of_country(name: str, tables: Tables) -> dict[str, float]:
+    code = _CODES[name]
+    main = tables["gmp"].drop_duplicates("sex").set_index("sex")
+    rows = {
+        f"table2.{code}.sex_difference.{column}": main[column]["female"] - main[column]["male"]
+        for column in ("alpha", "theta")
+    }
+    for sex in main.index:
+        own = {table: each[each["sex"] == sex] for table, each in tables.items()}
+        rows |= dict(_for_all(f"{code}.{sex}", own))
+        if special := _FOR_ONE.get(f"{code}.{sex}"):
+            rows |= dict(special(own))
+    return {f"horiuchi.{key}": float(value) for key, value in rows.items()}
+
+
+def _period_lar(tables: Tables) -> pd.DataFrame:
+    lar = tables["gmp_lar"].query("view == 'period'")
+    return lar.pivot(index="age", columns="start", values="observed")
+
+
+def _peaks(table: pd.DataFrame, source: str) -> pd.Series:
+    return clipped_peaks(table[(table["view"] == "period") & (table["source"] == source)])
+
+
+def _for_all(who: str, tables: Tables) -> Rows:
+    fits, lar = tables["gmp"], _period_lar(tables)
+    for column in _TABLE_2:
+        yield f"table2.{who}.{column}", fits[column].iloc[0]
+    alphas = fits.query("model == 'B' and method == 'wls'")["alpha"]
+    yield f"appendix_c.{who}.sensitivity", 100 * (alphas / alphas.iloc[0] - 1).abs().max()
+    for ages, first, last in _CHANGES[who]:
+        mean = lar.loc[slice(*_AGES[ages])].mean()
+        yield f"figure4.{who}.{ages}.{first}_{last}", mean[last] - mean[first]
+    if who != "swe.male":
+        for number, start in enumerate(tables["gmp_phases"]["from_start"].iloc[1:], start=2):
+            yield f"figure5.{who}.phase{number}.start", start
+        phases = tables["gmp_phases"].iloc[-2:]
+        leads = phases["background_fall"] - phases["senescent_fall"]
+        yield from zip((f"figure5.{who}.{k}" for k in ("earlier", "last")), leads, strict=True)
+    yield f"prediction3.{who}", tables["predictions"]["estimate"].iloc[-1]
+    observed, fitted = (_peaks(tables["extended_peaks"], each) for each in ("observed", "gmp"))
+    yield f"extended.{who}.peak_gap", observed.iloc[-1] - fitted.iloc[-1]
+
+
+def _swedish_women(tables: Tables) -> Rows:
+    levels = tables["gmp_periods"].drop_duplicates("start").query("start >= 1961")
+    falls = yearly_fall(levels["senescent"].to_numpy(), levels["start"].to_numpy())
+    for start, fall in zip(levels["start"].iloc[1:], falls, strict=True):
+        yield f"appendix_d.decline.{start:g}", fall
+    observed, fitted = (_peaks(tables["peaks"], each) for each in ("observed", "gmp"))
+    for decade in (1960, 1970, 1980):
+        yield f"figure4.swe.female.peak.{decade}s", observed.loc[decade : decade + 9].mean()
+    gap = observed - fitted
+    yield "figure4.swe.female.shift_beyond_model", gap[1986] - gap[1956]
+    late = tables["cohort_lar"].query("75 <= age <= 80").groupby("start")["lar"].mean()
+    yield "figure3.swe.female.rise", late[1901] - late[1881]
+
+
+def _swedish_men(tables: Tables) -> Rows:
+    at_55 = _period_lar(tables).T[55]
+    for first, last in ((1861, 1916), (1921, 1941), (1946, 1986)):
+        yield f"figure4.swe.male.lar_55.{first}_{last}", at_55.loc[first:last].mean()
+
+
+def _japanese_women(tables: Tables) -> Rows:
+    fits = tables["gmp"].drop_duplicates("model").set_index("model")
+    for model, columns in _TABLE_B1.items():
+        for column in columns:
+            name = "alpha" if (model, column) == ("theta", "alpha_theta") else column
+            yield f"table_b1.{model.lower().replace('-', '_')}.{name}", fits[column][model]
+
+
+_FOR_ONE = {"swe.female": _swedish_women, "swe.male": _swedish_men, "jpn.female": _japanese_women}
+
+
+def of_causes(dataset: str, tables: Tables) -> dict[str, float]:
+    """For men, as in the paper's Figure 2."""
+    causes, verdicts = (tables[name].query("sex == 'male'") for name in ("causes", "predictions"))
+    peaks = clipped_peaks(causes.assign(start=causes["cause"]))
+    rows = {"falling": (causes["late_change"].dropna() < 0).mean()}
+    if dataset == "japan_causes":
+        rows |= {f"peak.{cause}": peaks[cause] for cause in _EARLY_CAUSES}
+        rows["heart_later"] = peaks["heart_disease"] - peaks[list(_EARLY_CAUSES)].max()
+    else:
+        rows |= {"selective_lead": verdicts["estimate"].iloc[1], "peak.violent": peaks["violent"]}
+    code = "jpn" if dataset == "japan_causes" else "dnk"
+    return {f"horiuchi.figure2.{code}.{key}": float(value) for key, value in rows.items()}

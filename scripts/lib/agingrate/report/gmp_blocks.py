@@ -1,0 +1,246 @@
+"""Figures and tables of the GMP model and the predictions, for populations and the paper alike.
+
+Tables may hold several populations. Then a `population` column names them in words.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from agingrate.counts import ALL_CAUSES
+from agingrate.deceleration.predictions import clipped_peaks
+from agingrate.plots.causes import cause_label, peaks_by_cause
+from agingrate.plots.gmp import over_time
+from agingrate.plots.labels import sex_label, view_label, years_label
+from agingrate.plots.line_panels import TOTAL, line_panels
+from agingrate.report.blocks import Figure, Table
+from agingrate.report.choosing import evenly_spaced
+
+Tables: TypeAlias = Callable[[str], pd.DataFrame]
+
+CLAIMS = {
+    1: "Most causes decelerate",
+    2: "Selective causes start first",
+    3: "The peak rises as senescent mortality falls",
+}
+_VARIANT = ["model", "method", "earlier_b"]
+_MOST_CAUSES = 24
+_FIT_COLUMNS = {
+    "who": ("", ""),
+    "model": ("Frailty in", ""),
+    "method": ("Method", ""),
+    "earlier_b": ("Earlier B", ""),
+    "status": ("Status", ""),
+    "alpha": ("α", ".2f"),
+    "alpha_se": ("s.e. of α", ".2f"),
+    "theta": ("θ", ".4f"),
+    "theta_se": ("s.e. of θ", ".4f"),
+    "alpha_a": ("α of A", ".3g"),
+    "alpha_theta": ("α of θ", ".0f"),
+    "rmse_log_rate": ("ε of ln M", ".4f"),
+    "rmse_lar": ("ε of LAR", ".4f"),
+    "explained_log_rate": ("ln M explained, %", ".2f"),
+    "explained_lar": ("LAR explained, %", ".1f"),
+    "dispersion": ("Dispersion", ".1f"),
+}
+_OVER_TIME = {
+    "levels": "Background and senescent mortality, with 95% bands. Dotted lines divide the phases, "
+    "and a triangle marks a level at or near 0.",
+    "peaks": "The age of peak period LAR with 95% intervals, observed and in the model. An open "
+    "triangle means no peak in range: the curve is highest at that end.",
+    "residuals": "Observed over fitted death rates. Diagonal streaks are cohorts that the model "
+    "misses; grey cells have no deaths or no data.",
+}
+
+
+def who(table: pd.DataFrame) -> pd.Series:
+    sexes = table["sex"].map(sex_label)
+    return table["population"] + ", " + sexes.str.lower() if "population" in table else sexes
+
+
+def spans(table: pd.DataFrame, start: str = "start") -> list[str]:
+    return [years_label(*each) for each in zip(table[start], table["span"], strict=True)]
+
+
+def main_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the main fit, which is the first of each sex."""
+    first = table.groupby(who(table))[_VARIANT].transform("first")
+    return table[(table[_VARIANT] == first).all(axis=1)]
+
+
+def fits_table(name: str, caption: str, fits: pd.DataFrame, without: Iterable[str] = ()) -> Table:
+    columns = [column for column in _FIT_COLUMNS if column not in without]
+    rows = fits.assign(who=who(fits)).sort_values("who", key=_as_they_come, kind="stable")
+    headings = {column: heading for column, (heading, _) in _FIT_COLUMNS.items()}
+    formats = {column: form for column, (_, form) in _FIT_COLUMNS.items() if form}
+    return Table(name, caption, rows[columns], headings, formats)
+
+
+def _as_they_come(column: pd.Series) -> pd.Series:
+    return column.map(list(column.unique()).index)
+
+
+def _all_cause_periods(peaks: pd.DataFrame) -> pd.DataFrame:
+    return peaks[(peaks["cause"] == ALL_CAUSES) & (peaks["view"] == "period")]
+
+
+def over_time_figure(
+    name: str, tables: Tables, parts: Sequence[str], lead: str = "", shade_from: int | None = None
+) -> Figure:
+    peaks = _all_cause_periods(tables("peaks"))
+    pieces = {
+        "levels": main_rows(tables("gmp_periods")),
+        "phases": tables("gmp_phases").rename(columns={"from_start": "start"}),
+        "peaks": peaks[peaks["source"].isin(["observed", "gmp"])],
+        "residuals": tables("gmp_cells").drop(columns=["deaths", "observed", "fitted"]),
+    }
+    wanted = [*parts, *(["phases"] if "levels" in parts else [])]
+    numbers = pd.concat([pieces[part].assign(part=part) for part in wanted], ignore_index=True)
+    numbers = numbers.assign(panel=who(numbers))
+    numbers = numbers[numbers["panel"].isin(who(pieces["residuals"]))]
+    caption = " ".join(filter(None, [lead, *(_OVER_TIME[part] for part in parts)]))
+    return Figure(name, caption, numbers, partial(over_time, parts=parts, shade_from=shade_from))
+
+
+def lines(rows: pd.DataFrame, panel: Any, value: str = "lar", bars: bool = False) -> pd.DataFrame:
+    """Numbers for `line_panels`: a line for each period or cohort."""
+    columns = {"panel": panel, "line": spans(rows), "age": rows["age"], "lar": rows[value]}
+    return pd.DataFrame(columns | ({"se": rows["se"]} if bars else {}))
+
+
+def spaced(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """A few of the periods or cohorts that are seen longest, in order."""
+    lengths = rows.groupby("start", dropna=False)["age"].nunique()
+    starts = evenly_spaced(list(lengths.index[lengths >= 0.6 * lengths.max()]), most)
+    return rows[rows["start"].isin(starts)].sort_values("start", kind="stable")
+
+
+def phases_table(phases: pd.DataFrame) -> Table:
+    rows = phases.assign(
+        who=who(phases), first=spans(phases, "from_start"), last=spans(phases, "to_start")
+    )
+    headings = {"who": "", "first": "From", "last": "To", "faster": "Falls faster"}
+    headings |= {"background_fall": "Fall of A, % a year", "senescent_fall": "Fall of B, % a year"}
+    return Table(
+        "gmp_phases",
+        "Phases of decline. A has no rate of fall in a phase that begins or ends with it at 0.",
+        rows[["who", "first", "last", "background_fall", "senescent_fall", "faster"]],
+        headings,
+        {"background_fall": ".1f", "senescent_fall": ".1f"},
+    )
+
+
+def verdicts_table(name: str, verdicts: pd.DataFrame) -> Table:
+    rows = verdicts.assign(
+        who=who(verdicts),
+        claim=verdicts["prediction"].map(CLAIMS),
+        verdict=verdicts["verdict"].str.replace("_", " "),
+    ).sort_values("prediction", kind="stable")
+    return Table(
+        name,
+        "Verdicts. Support does not prove frailty: other mechanisms can predict the same.",
+        rows[["claim", "who", "verdict", "evidence"]],
+        {"claim": "Prediction", "who": "", "verdict": "Verdict", "evidence": "Evidence"},
+    )
+
+
+def peak_words(peak: Mapping[Any, Any]) -> str:
+    """Such as "78 (76 to 81)", "78 (76 to over 95)" or "no peak in range (highest at 55)"."""
+    if peak["status"] in ("before_range", "after_range"):
+        end = peak["age_min" if peak["status"] == "before_range" else "age_max"]
+        return f"no peak in range (highest at {end:g})"
+    if peak["status"] != "peak":
+        return str(peak["status"]).replace("_", " ")
+    low = f"{peak['low']:.0f}" if peak["low"] > peak["age_min"] else f"under {peak['age_min']:g}"
+    high = f"{peak['high']:.0f}" if peak["high"] < peak["age_max"] else f"over {peak['age_max']:g}"
+    return f"{peak['peak_age']:.0f} ({low} to {high})"
+
+
+def latest_peaks(peaks: pd.DataFrame) -> list[str]:
+    """For each sex, the observed and the model's peak in the last fitted period."""
+    periods = _all_cause_periods(peaks)
+    sentences = []
+    for name, rows in periods.groupby(who(periods), sort=False):
+        last = rows[rows["start"] == rows["start"].max()]
+        words = {row["source"]: peak_words(row) for row in last.to_dict("records")}
+        if "gmp" in words:
+            sentences.append(
+                f"{name}, {spans(last)[0]}: age of peak LAR observed, {words['observed']}; in the "
+                f"GMP model, {words['gmp']}."
+            )
+    return sentences
+
+
+def cause_curves_figure(
+    name: str, tables: Tables, sex: str, starts: Sequence[int] = (), lead: str = ""
+) -> Figure:
+    """The paper's Figure 2, with the mean of all cohorts drawn over the chosen ones."""
+    lar, mean = (each[each["sex"] == sex] for each in map(tables, ("cause_lar", "cause_curves")))
+    most_precise = list(lar.groupby("cause")["se"].median().nsmallest(_MOST_CAUSES).index)
+    adjusted = lar["lar_adjusted"].notna().any()
+    rows = lar.assign(lar=lar["lar_adjusted"] if adjusted else lar["lar"]).dropna(subset="lar")
+    rows = rows[rows["start"].isin(starts)] if starts else spaced(rows, 5)
+    chosen = pd.concat([rows.assign(line=spans(rows)), mean.assign(line=TOTAL)])
+    chosen = chosen[chosen["cause"].isin(most_precise)].sort_values("cause", kind="stable")
+    chosen = chosen.assign(se=chosen["se"].where(chosen["line"] == TOTAL))
+    numbers = chosen.assign(panel=chosen["cause"].map(cause_label))
+    kind = view_label(rows["view"].iloc[0], bool(rows["approximated"].iloc[0]))
+    caption = (
+        f"{lead} {sex_label(sex)}: LAR by cause of death for some {kind}"
+        f"{', named by years of birth, with the trend over time taken out' if adjusted else ''}. "
+        f"The black line is the mean of all {kind}, corrected for grouping, with bars of two "
+        "standard errors. Noisy points may lie beyond the axis."
+    )
+    if lar["cause"].nunique() > _MOST_CAUSES:
+        caption += f" Only the {_MOST_CAUSES} causes with the most deaths are drawn."
+    draw = partial(line_panels, columns=4, height=1.35, limits=(-0.05, 0.22))
+    columns = ["cause", "panel", "line", "age", "lar", "se"]
+    return Figure(name, caption.strip(), numbers[columns], draw)
+
+
+def cause_peaks_figure(name: str, tables: Tables, source: Mapping[str, Any]) -> Figure:
+    pooled = tables("causes").query("status != 'imprecise'").assign(start=float("nan"))
+    dated = tables("peaks").query(
+        "cause in @pooled.cause and view == 'period' and source == 'observed' and highest_at > 0"
+    )
+    pooled, dated = (
+        rows.assign(shown_age=clipped_peaks(rows).to_numpy()) for rows in (pooled, dated)
+    )
+    order = pooled.groupby("cause")["shown_age"].mean()
+    numbers = pd.concat([pooled, dated]).sort_values("cause", key=lambda c: c.map(order))
+    revisions = {each["year"]: each["label"] for each in source.get("revisions", [])}
+    caption = (
+        "The age at which the observed LAR of each cause is highest. Left: in the mean of all "
+        "cohorts, with 95% intervals; an open triangle means no peak in range. Right: in each "
+        "period; a dot means no peak in range, and a blank too few deaths."
+    )
+    if revisions:
+        caption += " Lines mark revisions of the ICD, across which a cause may change its meaning."
+    columns = ["sex", "cause", "start", "span", "age_min", "age_max", "status", "peak_age"]
+    numbers = numbers[[*columns, "low", "high", "shown_age"]]
+    return Figure(name, caption, numbers, partial(peaks_by_cause, revisions=revisions))
+
+
+def causes_table(name: str, tables: Tables) -> Table:
+    causes, laws = tables("causes"), tables("multiple_decrement")
+    fitted = laws[laws["status"].isin(["converged", "boundary"])]
+    medians = fitted.groupby(["sex", "cause"], as_index=False)[["alpha", "theta"]].median()
+    rows = causes.merge(medians, how="left").assign(
+        who=lambda table: who(table),
+        peak=[peak_words(row) for row in causes.to_dict("records")],
+        late_life=lambda table: table["late_life"].str.replace("_", " "),
+    )
+    headings = {"who": "", "cause": "Cause", "peak": "Age of peak LAR", "late_life": "From 75 on"}
+    headings |= {"late_change": "Change of LAR in 10 years", "late_change_low": "95% from"}
+    headings |= {"late_change_high": "to"}
+    caption = "Deceleration by cause of death."
+    if len(fitted):
+        headings |= {"alpha": "α", "theta": "θ"}
+        caption += (
+            " α and θ are medians over cohorts in the multiple-decrement gamma-Gompertz model, "
+            "which has no term for trends over time and can mistake them for frailty."
+        )
+    formats = {column: ".3f" for column in headings if column.startswith(("late_change", "theta"))}
+    return Table(name, caption, rows[list(headings)], headings, formats | {"alpha": ".3g"})

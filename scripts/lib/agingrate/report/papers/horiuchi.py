@@ -1,0 +1,209 @@
+"""Horiuchi and Wilmoth's figures and tables, rebuilt from their captions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from agingrate.plots.horiuchi import cohort_rates
+from agingrate.plots.line_panels import line_panels
+from agingrate.report import gmp_blocks as blocks
+from agingrate.report.blocks import Block, Figure, Section, Table
+from agingrate.report.results import Results
+
+# The paper's panels of Figure 4: their first and last periods.
+_FIGURE_4 = [
+    ("A", "Sweden, women", 1861, 1926),
+    ("B", "Sweden, women", 1926, 1956),
+    ("C", "Sweden, women", 1956, 1986),
+    ("D", "Sweden, men", 1861, 1986),
+    ("E", "Japan, women", 1951, 1986),
+    ("F", "Japan, men", 1951, 1986),
+]
+_FIGURE_D1 = [
+    *(("period", column) for column in ("aging", "selection", "p_b", "lambda")),
+    *(("quasi_cohort", c) for c in ("aging", "selection", "background_trend", "senescent_trend")),
+    *(("quasi_cohort", column) for column in ("p_b", "lambda", "r_a", "r_b")),
+]
+_SYMBOLS = {
+    "aging": "Aging, pB·θ",
+    "selection": "Selection, pB·λ",
+    "background_trend": "Trend of A, pA·rA",
+    "senescent_trend": "Trend of B, pB·rB",
+    "p_b": "pB",
+    "lambda": "λ",
+    "r_a": "rA",
+    "r_b": "rB",
+}
+_JAPANESE_COHORTS = (1886, 1896, 1906, 1916, 1926)
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if results.has("figure1_lar"):
+        yield Section("One cohort's aging rate", [_figure_1(results)])
+    yield Section("Causes of death", list(_causes(results)))
+    if results.has("gmp"):
+        lar = results.table("gmp_lar").assign(who=blocks.who)
+        yield Section("Total mortality over time", [_figure_3(results, lar), _figure_4(lar)])
+        yield Section("The GMP model", list(_model(results, lar)))
+        yield _after_1990(results)
+    yield Section("The shift in age when B falls", [_appendix_a(results.table("appendix_a"))])
+
+
+def _figure_1(results: Results) -> Figure:
+    peak = results.table("figure1_peak").to_dict("records")[0]
+    caption = (
+        "Figure 1. Swedish women born in 1871–75. Left: death rates, and the least-squares line "
+        "through ages 70 to 79. Right: the five-year LAR with bars of two standard errors. "
+        f"Age of the peak, with its 95% interval: {blocks.peak_words(peak)}."
+    )
+    caption += " The cohort is approximated from period cells." if peak["approximated"] else ""
+    numbers = pd.concat([results.table("figure1_rates"), results.table("figure1_lar")])
+    columns = ["age", "age_span", "observed", "line", "lar", "se"]
+    return Figure("figure_1", caption, numbers[columns], cohort_rates)
+
+
+def _causes(results: Results) -> Iterator[Block]:
+    for dataset, country in (("japan_causes", "Japan"), ("denmark_causes", "Denmark")):
+        if not results.has(f"{dataset}_cause_curves"):
+            continue
+
+        def tables(name: str, dataset: str = dataset) -> pd.DataFrame:
+            return results.table(f"{dataset}_{name}")
+
+        name, japan = f"figure_2_{country.lower()}", country == "Japan"
+        lead = "Figure 2." if japan else "Figure 2 for Denmark, which is not in the paper."
+        yield blocks.cause_curves_figure(name, tables, "male", _JAPANESE_COHORTS * japan, lead)
+        if japan:
+            source = results.source["used"][dataset]
+            yield blocks.cause_peaks_figure("cause_peaks_japan", tables, source)
+            yield blocks.causes_table("causes_japan", tables)
+        verdicts = tables("predictions").query("prediction < 3").assign(population=country)
+        yield blocks.verdicts_table(f"predictions_{country.lower()}", verdicts)
+    years = {"icd6": "1951–57", "icd7": "1958–67", "icd8": "1968–78", "icd9": "1979–90"}
+    headings = {column: f"ICD-{column[-1]}, {span}" for column, span in years.items()}
+    caption = "Table 1. The paper's causes of death, by revision of the ICD as used in Japan."
+    yield Table("table_1", caption, results.table("table1"), {"cause": "Cause", **headings})
+
+
+def _quasi_cohorts(lar: pd.DataFrame) -> pd.DataFrame:
+    """Those born around 1880 to around 1905, named so."""
+    rows = lar[(lar["view"] == "quasi_cohort") & lar["start"].between(1876, 1901)]
+    return rows.assign(start=rows["start"] + 4, span=1)
+
+
+def _figure_3(results: Results, lar: pd.DataFrame) -> Figure:
+    cohorts, pieces = results.table("cohort_lar").assign(who=blocks.who), []
+    for name, rows in _quasi_cohorts(lar).groupby("who", sort=False):
+        true = cohorts[cohorts["who"] == name]
+        kind = "approximated cohorts" if true["approximated"].any() else "cohorts"
+        pieces += [
+            blocks.lines(true.assign(start=true["start"] + 4, span=1), f"{name}:\n{kind}"),
+            blocks.lines(rows, f"{name}:\nquasi-cohorts", "observed"),
+            blocks.lines(rows, f"{name}:\nquasi-cohorts, fitted"),
+        ]
+    caption = (
+        "Figure 3. LARs up to 1990. Cohorts are named by the last of their five years of birth, "
+        "from 1881–85 to 1901–05. Quasi-cohorts are the diagonals of the table of five-year "
+        "periods, named by the year around which they were born."
+    )
+    numbers = pd.concat(pieces)
+    return Figure("figure_3", caption, numbers, partial(line_panels, columns=3, share="row"))
+
+
+def _figure_4(lar: pd.DataFrame) -> Figure:
+    pieces = []
+    for letter, name, first, last in _FIGURE_4:
+        rows = lar[(lar["who"] == name) & (lar["view"] == "period")]
+        if len(rows := rows[rows["start"].between(first, last)]):
+            rows = blocks.spaced(rows, 8)
+            pieces.append(blocks.lines(rows, f"{letter}  {name}, observed", "observed"))
+            pieces.append(blocks.lines(rows, f"{letter.lower()}  {name}, fitted"))
+    caption = "Figure 4. Period LARs, observed and in the GMP model, for up to eight periods a row."
+    draw = partial(line_panels, columns=2, height=1.45, share="row", legends="row")
+    return Figure("figure_4", caption, pd.concat(pieces), draw)
+
+
+def _model(results: Results, lar: pd.DataFrame) -> Iterator[Block]:
+    fits = results.table("gmp")
+    main, others = blocks.main_rows(fits), ("alpha_a", "alpha_theta")
+    explained = ("explained_log_rate", "explained_lar")
+    caption = "Table 2. The GMP model at ages 50–99, with errors that allow for overdispersion."
+    yield blocks.fits_table("table_2", caption, main, ("model", "method", "status", *others))
+    yield blocks.over_time_figure("figure_5", results.table, ["levels"], "Figure 5.")
+    yield blocks.over_time_figure("fit_to_1990", results.table, ["peaks", "residuals"])
+    yield blocks.phases_table(results.table("gmp_phases"))
+    yield blocks.verdicts_table(
+        "third_prediction", results.table("predictions").query("prediction == 3")
+    )
+    caption = "Appendix C. Model B under each treatment of earlier B, and by Poisson likelihood."
+    rows = fits[fits["model"] == "B"]
+    yield blocks.fits_table("appendix_c", caption, rows, ("model", *others, *explained))
+    caption = (
+        "Table B1, which the paper gives for Japanese women: frailty in the background A, the "
+        "level B, the slope θ, or several. An infinite α is a variance of exactly 0."
+    )
+    rows = fits.merge(main[["population", "sex", "method", "earlier_b"]])
+    without = ("method", "earlier_b", "rmse_lar", "dispersion", *explained)
+    yield blocks.fits_table("table_b1", caption, rows, without)
+    if len(women := lar[lar["who"] == "Sweden, women"]):
+        yield _figure_d1(women)
+
+
+def _figure_d1(lar: pd.DataFrame) -> Figure:
+    views = {
+        "period": lar[(lar["view"] == "period") & (lar["start"] >= 1956)],
+        "quasi_cohort": _quasi_cohorts(lar),
+    }
+    pieces = [
+        blocks.lines(views[view], f"{letter}  {_SYMBOLS[column]}", column)
+        for letter, (view, column) in zip("abcdefghijkl", _FIGURE_D1, strict=True)
+    ]
+    caption = (
+        "Figure D1. The fitted LARs of Swedish women, taken apart. Periods: a + b is the LAR. "
+        "Quasi-cohorts, named by the year around which they were born: e + f + g + h is the LAR. "
+        "pB is the senescent share of mortality, λ the change of ln mean frailty with age, and rA "
+        "and rB the changes of ln A and ln B with time."
+    )
+    draw = partial(line_panels, columns=4, value="value", label="", share=False, legends="row")
+    return Figure("figure_d1", caption, pd.concat(pieces).rename(columns={"lar": "value"}), draw)
+
+
+def _after_1990(results: Results) -> Section:
+    def tables(name: str) -> pd.DataFrame:
+        return results.table(f"extended_{name}")
+
+    lead = "The GMP model refitted up to the last whole period. The years after 1990 are shaded."
+    parts = ["peaks", "residuals", "levels"]
+    peaks = blocks.over_time_figure("after_1990", tables, parts, lead, shade_from=1991)
+    periods = tables("gmp_periods").query("start >= 1981")
+    errors = periods.assign(who=blocks.who, when=blocks.spans(periods))
+    errors = errors.pivot(index="when", columns="who", values="rmse_lar").reset_index()
+    caption = "The weighted root mean squared error of the LAR in each period, in that fit."
+    without = ("model", "method", "alpha_a", "alpha_theta")
+    content: list[Block] = [
+        replace(peaks, key=True),
+        blocks.fits_table("fits_after_1990", "Table 2 for all the years.", tables("gmp"), without),
+        Table(
+            "errors_after_1990", caption, errors, {"when": ""}, dict.fromkeys(errors.columns, ".4f")
+        ),
+        blocks.verdicts_table(
+            "third_prediction_after_1990", tables("predictions").query("prediction == 3")
+        ),
+    ]
+    return Section("After 1990", content, [" ".join(blocks.latest_peaks(tables("peaks")))])
+
+
+def _appendix_a(curves: pd.DataFrame) -> Figure:
+    numbers = curves.assign(
+        panel=curves["model"].map({"gamma_gompertz": "A = 0", "gamma_makeham": "A = 0.002"}),
+        line=[f"B = {b:g}" for b in curves["senescent"]],
+    )
+    steps = curves.groupby("senescent")["shift"].first().diff().abs().mean()
+    caption = (
+        "Appendix A. Eqs A3 and A5 with the α and θ that the paper gives for Swedish women, and "
+        "illustrative levels. Each halving of B moves the whole curve to the right, by "
+        f"{steps:.1f} years, and leaves its shape as it is."
+    )
+    return Figure("appendix_a", caption, numbers, partial(line_panels, columns=2, height=2.1))

@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from agingrate.counts import schedules
+from agingrate.deceleration.closed_forms import Logistic
+from agingrate.deceleration.curves import curves_of
+from agingrate.deceleration.peaks import interval, observed_peaks, peak_of
+from agingrate.deceleration.population import Plan, deceleration_tables
+from agingrate.laws import named
+
+FRAIL = {"a": 1e-5, "b": 0.115, "c": 0.003, "sigma2": 0.15}
+AGES = np.arange(55.0, 100.0, 5.0)
+
+
+def true_peak():
+    ages = np.arange(50, 100, 0.001)
+    return ages[named("gamma_makeham").aging_rate(ages, FRAIL).argmax()]
+
+
+@pytest.mark.parametrize(("alpha", "background"), [(6.0, 0.0), (6.0, 0.004), (np.inf, 0.004)])
+def test_closed_forms_match_the_composed_law(alpha, background):
+    x, law = np.arange(50.0), named("gamma_makeham")
+    parameters = {"a": 0.003, "b": 0.12, "c": background, "sigma2": 1 / alpha}
+    closed = Logistic(0.003, 0.12, alpha, background)
+    np.testing.assert_allclose(closed.death_rate(x), law.hazard(x, parameters))
+    np.testing.assert_allclose(closed.aging_rate(x), law.aging_rate(x, parameters))
+
+
+def test_a_fall_of_b_only_shifts_the_curve():
+    x, law = np.arange(50.0), named("gamma_makeham")
+    before = Logistic(0.003, 0.12, 6.0, 0.004)
+    shift = before.shift_to(replace(before, senescent=0.001))
+    later = law.aging_rate(x + shift, {"a": 0.001, "b": 0.12, "c": 0.004, "sigma2": 1 / 6})
+    np.testing.assert_allclose(later, before.aging_rate(x))
+    plain = replace(before, background=0.0)
+    assert plain.aging_rate(plain.slowed_by(0.1)) == pytest.approx(0.9 * 0.12)
+    assert replace(plain, alpha=np.inf).slowed_by(0.1) == np.inf
+
+
+def test_peak_is_the_top_of_a_parabola_or_beyond_the_range():
+    hump = -((AGES - 73.3) ** 2)
+    ragged = np.where(AGES > 70, np.nan, hump)
+    curves = np.array([hump, AGES, -AGES, ragged, np.where(AGES > 65, np.nan, hump)]).T
+    np.testing.assert_allclose(peak_of(AGES, curves), [73.3, np.inf, -np.inf, np.inf, np.nan])
+
+
+def test_draws_without_a_peak_open_the_interval():
+    draws = np.r_[np.linspace(70, 80, 950), np.full(50, np.inf)]
+    assert interval(draws) == (pytest.approx(70.26, abs=0.01), np.inf)
+    assert interval(np.where(np.isinf(draws), np.nan, draws)) == (-np.inf, np.inf)
+
+
+def test_grouping_makes_no_peak_out_of_makeham(one_cohort):
+    counts = one_cohort("makeham", {"a": 2e-5, "b": 0.1, "c": 0.002})
+    curves = curves_of(schedules(counts, "total", "cohort"))
+    assert curves.plain[-1, 0] < 0.096
+    assert curves.corrected[-1, 0] == pytest.approx(0.099, abs=0.0012)
+    peak = observed_peaks(curves, 0).iloc[0]
+    assert peak["highest_at"] < 95
+    assert peak["high"] == np.inf
+
+
+def test_observed_and_fitted_peaks_find_the_true_one(one_cohort):
+    tables, _ = deceleration_tables(
+        one_cohort("gamma_makeham", FRAIL), {"total": "Undated."}, Plan()
+    )
+    peaks = tables["peaks"].set_index("source")
+    assert peaks["peak_age"]["observed"] == pytest.approx(true_peak(), abs=0.3)
+    assert peaks["peak_age"]["gamma_makeham"] == pytest.approx(true_peak(), abs=0.01)
+    assert (peaks["low"] < true_peak()).all() and (peaks["high"] > true_peak()).all()
+
+
+def test_intervals_cover_the_true_peak(one_cohort):
+    cohort = one_cohort("gamma_makeham", FRAIL, alive=3e5)
+    counts = cohort.loc[cohort.index.repeat(300)].assign(year_span=5)
+    counts["cohort"] = np.tile(1 + 5 * np.arange(300.0), len(cohort))
+    counts["deaths"] = np.random.default_rng(0).poisson(counts["deaths"]).astype(float)
+    peaks = deceleration_tables(counts, {"total": "Cohorts."}, Plan())[0]["peaks"]
+    covered = (peaks["low"] < true_peak()) & (true_peak() < peaks["high"])
+    assert covered.groupby(peaks["source"]).mean().between(0.91, 0.995).all()

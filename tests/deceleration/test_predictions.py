@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from agingrate.counts import schedules
+from agingrate.deceleration.curves import adjusted_curves
+from agingrate.deceleration.pooling import late_change
+from agingrate.deceleration.population import Plan, deceleration_tables
+from agingrate.deceleration.predictions import peak_rises, trend_slope
+from agingrate.readers import read_source
+
+FRAIL = {"early": (4e-6, 0.11, 12.0), "middle": (4e-6, 0.11, 1.0), "late": (4e-6, 0.11, 0.5)}
+ALIKE = {name: (a, b, 0.0) for name, (a, b, _) in FRAIL.items()}
+
+
+def tables_of(counts, **plan):
+    return deceleration_tables(counts, {"male": "No fit."}, Plan(**plan))[0]
+
+
+def adjusted(counts, cause):
+    periods, cohorts = (
+        schedules(counts, "male", view, cause=cause, age_span=5).ages(30, 94)
+        for view in ("period", "quasi_cohort")
+    )
+    return adjusted_curves(cohorts, periods, schedules(counts, "male", "quasi_cohort"))
+
+
+def test_eq_4_by_hand():
+    counts = read_source(embedded="denmark_causes").counts
+    cells = counts.query("sex == 'male' and cause == 'cancer' and 30 <= age < 90")
+    cells = cells.assign(group=cells["age"] // 5 * 5)
+    deaths, people = (cells.pivot_table(v, "group", "year", "sum") for v in ("deaths", "exposure"))
+    standard = (people / people.sum()).mean(axis=1)
+    # Born 1898-1902: aged 55-59 in 1953-62, and 60-64 in 1958-67.
+    before, after = (
+        deaths[y].sum(axis=1) / people[y].sum(axis=1) for y in ([1953, 1958], [1958, 1963])
+    )
+    expected = (np.log(after[60] / before[55]) - np.log(standard @ after / (standard @ before))) / 5
+    table = adjusted(counts, "cancer").table()
+    assert table.query("start == 1898 and age == 60")["lar_adjusted"].item() == pytest.approx(
+        expected
+    )
+
+
+def test_the_adjustment_removes_a_period_trend(by_cause):
+    steady = adjusted(by_cause(FRAIL), "late")
+    falling = adjusted(by_cause(FRAIL, falls={"late": 0.03}), "late")
+    np.testing.assert_allclose(falling.plain, steady.plain - 0.03)
+    np.testing.assert_allclose(falling.adjusted, steady.plain)
+
+
+def test_multiple_decrement_recovers_each_cause(by_cause):
+    fits = tables_of(by_cause(FRAIL))["multiple_decrement"].drop_duplicates("cause")
+    assert len(fits) == 3
+    for fit in fits.itertuples():
+        a, b, variance = FRAIL[fit.cause]
+        assert (fit.theta, fit.alpha) == pytest.approx((b, 1 / variance), rel=0.02)
+        # The LAR is b (1 - variance x hazard / b).
+        growth = np.exp(b * fit.onset_age)
+        hazard = a * growth / (1 + variance * a / b * (growth - 1))
+        assert variance * hazard / b == pytest.approx(0.1, rel=0.03)
+
+
+def test_frailty_supports_the_first_prediction_and_its_absence_does_not(by_cause):
+    generator = np.random.default_rng(0)
+    frail, alike = (
+        tables_of(by_cause(c, generator=generator), fit_laws=False) for c in (FRAIL, ALIKE)
+    )
+    assert frail["predictions"]["verdict"].tolist() == ["supported", "not_testable", "not_testable"]
+    assert alike["predictions"]["verdict"][0] == "inconclusive"
+
+
+def test_deceleration_is_rarely_found_where_there_is_none(by_cause):
+    generator = np.random.default_rng(1)
+    counts = by_cause(ALIKE)
+    curves, found = adjusted(counts, "late"), []
+    for _ in range(60):
+        noisy = counts.assign(deaths=generator.poisson(counts["deaths"]).astype(float))
+        found.append(late_change(adjusted(noisy, "late"))[2] < 0)
+    assert np.mean(found) <= 0.05
+    assert abs(late_change(curves)[0]) < 0.0003
+
+
+def test_the_second_prediction_follows_the_labels(by_cause):
+    causes = {"early": (4e-6, 0.11, 12.0), "late": (4e-6, 0.11, 0.5), "flat": (2e-3, 0.0001, 0.0)}
+    counts = by_cause(causes)
+    # A background gives each cause a rising LAR, and so a peak.
+    flat = counts.query("cause == 'flat'")["deaths"].to_numpy()
+    for cause in ("early", "late"):
+        counts.loc[counts["cause"] == cause, "deaths"] += flat / 2
+    counts = counts.query("cause != 'flat'")
+    for names, verdict in ((("Early", "late"), "supported"), (("late", "early"), "contradicted")):
+        plan = {"selective_causes": names[:1], "unselective_causes": names[1:], "fit_laws": False}
+        assert tables_of(counts, **plan)["predictions"]["verdict"][1] == verdict
+
+
+@pytest.mark.parametrize(
+    ("shift", "fall", "verdict"),
+    [
+        (5, 0.2, "supported"),
+        (-5, 0.2, "contradicted"),
+        (0, 0.2, "inconclusive"),
+        (5, 0.001, "not_testable"),
+    ],
+)
+def test_the_third_verdict_rests_on_the_observed_peak_alone(shift, fall, verdict):
+    step = np.arange(12)
+    common = {"start": 1901 + 5 * step, "status": "peak", "age_min": 55, "age_max": 95}
+    seen = 75 + shift * fall * step + np.tile([0.4, -0.4, -0.2, 0.2], 3)
+    peaks = pd.concat(
+        pd.DataFrame(common | {"source": source, "peak_age": ages})
+        for source, ages in (("observed", seen), ("gmp", 70.0 + step))
+    )
+    senescent = pd.Series(0.004 * 0.5 ** (fall * step), common["start"])
+    assert peak_rises(peaks, senescent, senescent[:0]).verdict == verdict
+
+
+@pytest.mark.parametrize("size", [8, 26])
+def test_a_wandering_series_is_seldom_called_a_trend(size):
+    generator, found = np.random.default_rng(2), []
+    for _ in range(400):
+        noise = generator.standard_normal(size + 20)
+        wander = np.convolve(noise, 0.6 ** np.arange(21), "valid")
+        _, low, high = trend_slope(np.arange(size, dtype=float), wander)
+        found.append(low > 0 or high < 0)
+    assert np.mean(found) < 0.09
