@@ -12,7 +12,7 @@ from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Grid, Origin
 from agingrate.readers.opening.r_data import is_r_data, r_grids, r_objects
 from agingrate.readers.opening.text import text_grid
-from agingrate.readers.opening.workbook import sheet_grids
+from agingrate.readers.opening.workbook import is_workbook, sheet_grids
 from agingrate.readers.options import Options
 from agingrate.readers.tables.columns import name_columns
 from agingrate.readers.tables.finding import Table, find_table
@@ -26,25 +26,33 @@ def read_file(
     path: Path, key: str, options: Options, log: Log, groups: bool = False
 ) -> list[Cells]:
     """The quantities that are needed of a file given under `key`."""
-    content, sheets = read_bytes(path), options.sheet.get(key, ())
-    if content.startswith(_OLD_OFFICE):
-        problem = "it is an old .xls workbook, or has a password"
-        raise InputError(path, problem, "Save it as xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
-        grids = sheet_grids(content, path, sheets)
-    elif is_r_data(content):
+    content = read_bytes(path)
+    if is_r_data(content):
         objects = r_objects(path, content)
         if "HMDdata" in objects:
             found = hmd.read_hmd_data(objects["HMDdata"], path, options.country, log)
             return [cells for cells in found if cells.quantity in TAKEN[key]]
-        grids = r_grids(objects, path, sheets)
+        grids = r_grids(objects, path, options.sheet.get(key, ()))
     else:
-        grids = [text_grid(content, Origin(path), options.encoding)]
+        grids = open_grids(content, path, key, options)
     del content
-    if len(grids) > 1 and not sheets:
-        grids = _chosen_sheets(grids, key, options, log)
-    tables = (find_table(grid, list(options.columns.values())) for grid in grids)
+    tables = tables_of(grids, key, options, log)
     return [cells for table in tables for cells in _read(table, key, options, log, groups)]
+
+
+def open_grids(content: bytes, path: Path, key: str, options: Options) -> list[Grid]:
+    if content.startswith(_OLD_OFFICE):
+        problem = "it is an old .xls workbook, or has a password"
+        raise InputError(path, problem, "Save it as xlsx or CSV.")
+    if is_workbook(content):
+        return sheet_grids(content, path, options.sheet.get(key, ()))
+    return [text_grid(content, Origin(path), options.encoding)]
+
+
+def tables_of(grids: list[Grid], key: str, options: Options, log: Log) -> list[Table]:
+    if len(grids) > 1 and not options.sheet.get(key):
+        grids = _chosen_sheets(grids, key, options, log)
+    return [find_table(grid, list(options.columns.values())) for grid in grids]
 
 
 def _read(table: Table, key: str, options: Options, log: Log, groups: bool) -> list[Cells]:

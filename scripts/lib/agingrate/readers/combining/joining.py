@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.counts import ALL_CAUSES, layout
+from agingrate.ranges import runs
 from agingrate.readers import limits
 from agingrate.readers.cells import CELL, SERIES, Cells, described, stacked
 from agingrate.readers.combining import exposure as exposures
@@ -14,7 +15,7 @@ from agingrate.readers.combining.aligning import side_by_side
 from agingrate.readers.combining.overlaps import without_overlaps
 from agingrate.readers.combining.plausibility import refuse_different_places, refuse_impossible
 from agingrate.readers.combining.widths import with_widths
-from agingrate.readers.log import Log, runs, some
+from agingrate.readers.log import Log, some
 from agingrate.readers.options import Options
 
 _BEFORE = "population before a change of borders"

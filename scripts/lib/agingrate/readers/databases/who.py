@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.counts import ALL_CAUSES
+from agingrate.ranges import runs
 from agingrate.readers.cells import Cells
 from agingrate.readers.databases.icd import (
     REMAINDER,
@@ -15,7 +16,7 @@ from agingrate.readers.databases.icd import (
     revision,
 )
 from agingrate.readers.labels.words import parse_sex
-from agingrate.readers.log import Log, runs, some
+from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import labels_of
 from agingrate.readers.options import Options
 from agingrate.readers.tables.amounts import read_amounts

@@ -58,6 +58,12 @@ class Interval:
     day: str | None = None
 
 
+def _bare(label: str) -> str:
+    """Without a spreadsheet's marks of text, and without an exponent."""
+    text = plain(label).lstrip("'=").strip('"')
+    return f"{float(text):f}" if re.fullmatch(r"\d(?:\.\d+)?e[+-]\d\d", text) else text
+
+
 def _tokens(text: str) -> tuple[list[float], set[str]]:
     decimal = r"\d+(?:[.,]\d+)?" if "[" not in text else r"\d+(?:\.\d+)?"
     numbers = [float(number.replace(",", ".")) for number in re.findall(decimal, text)]
@@ -65,7 +71,7 @@ def _tokens(text: str) -> tuple[list[float], set[str]]:
 
 
 def parse_age(label: str, filler: frozenset[str] = frozenset()) -> Interval | None:
-    text = plain(label).lstrip("'=").strip('"')
+    text = _bare(label)
     if text in ("y_open", "open-ended age class"):
         return Interval(math.inf, math.inf, "rest")
     numbers, spoken = _tokens(text)
@@ -114,7 +120,7 @@ def parse_ages(labels: Iterable[str], unit: str) -> dict[str, Interval | None]:
 
 
 def parse_year(label: str) -> Interval | None:
-    text = plain(label).lstrip("'=").strip('"')
+    text = _bare(label)
     if dated := _parse_date(text):
         return dated
     text = re.sub(r"^([12])[,. '](\d{3})(?!\d)", r"\1\2", text)

@@ -18,6 +18,7 @@ _FLAG = re.compile(
 _GAPS = " \u00a0\u202f\u2009'’"
 _PLAIN = re.compile(r"\d+(?:\.\d+)?", re.ASCII)
 _LONGEST = 60
+_TO_ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -35,7 +36,7 @@ _NO_MARKS = {
 
 
 def _bare(text: str) -> str:
-    text = text[:_LONGEST].strip().lower().replace("−", "-")
+    text = text[:_LONGEST].strip().lower().translate(_TO_ASCII)
     if text.startswith('="'):  # a spreadsheet's way to keep a number as text
         text = text[2:-1]
     return _FLAG.sub("", text.removeprefix("'"))

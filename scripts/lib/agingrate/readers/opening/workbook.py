@@ -13,6 +13,11 @@ from agingrate.readers.log import some
 from agingrate.readers.opening.grid import Grid, Origin, cell_text, grid_of
 
 
+def is_workbook(content: bytes) -> bool:
+    """Any other zip has been unpacked by now."""
+    return content.startswith(b"PK\x03\x04")
+
+
 def sheet_grids(content: bytes, path: Path, wanted: Sequence[str]) -> list[Grid]:
     """The `wanted` sheets, or all visible ones with content. Formulas give their last value."""
     import openpyxl  # slow to import, and few populations need it

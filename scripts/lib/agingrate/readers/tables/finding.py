@@ -94,20 +94,17 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
     given = any(same(cell, name) for cell in cells for name in named)
     # x is a usual name of age, and also a mark for a hidden number.
     numbers = [cell for cell in row[1:] if is_amount(cell) and cell.lower() != "x"]
+    years = [cell for cell in cells if parse_year(cell)]
     if is_number(row[0]):
-        return all(map(parse_year, cells)) and _is_run(cells) and len(cells) > 3
+        named_too = any(map(dimension_named, cells)) or (len(years) > 3 and _is_run(cells))
+        return named_too and set(years) >= {row[0], *numbers}
     if not numbers:
         return bool(dimensions) or given or any(parse_heading(cell).understood for cell in cells)
     introduced = not row[0] or row[0] in dimensions or given
-    if all(map(parse_year, numbers)):
-        return (
-            introduced and not any(map(parse_age, set(cells) - set(numbers) - _years(cells)))
-        ) or (_is_run(numbers) and len(numbers) > 2 and not parse_age(row[0]))
+    if set(years) >= set(numbers):
+        has_age = any(parse_age(cell) for cell in cells if cell not in years)
+        return not has_age and (introduced or (len(numbers) > 2 and _is_run(numbers)))
     return introduced and _is_run(numbers) and len(numbers) > (1 if row[0] else 3)
-
-
-def _years(cells: Row) -> set[str]:
-    return {cell for cell in cells if parse_year(cell)}
 
 
 def _is_run(cells: Row) -> bool:

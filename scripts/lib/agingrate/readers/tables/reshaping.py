@@ -53,7 +53,7 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
     sheet = _prepared(table, options, log, groups)
     headers = {column: table.header(column) for column in sheet.columns.amounts}
     found = []
-    parts = _parts(sheet, key)
+    parts = _parts(sheet, key, log)
     chosen = meaning.chosen_quantities(parts, key, table)
     needed = sorted({column for quantity in chosen for column in parts[quantity][0]})
     rows = np.logical_or.reduce([parts[quantity][1] for quantity in chosen])
@@ -103,12 +103,13 @@ def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
     if totals.all():
         raise table.origin.error("it has only totals over all ages", "Export it by age.")
     sheet, keys = sheet.rows(~totals), keys[~totals].assign(one=0)
-    if unused := [name for column in columns.others if (name := table.header(column))]:
-        log.note(f"{table.origin.name}: columns that hold no counts: {some(unused, 10)}.")
+    summed = {selecting.column_called(name, table, columns) for name in options.sum_over}
+    if unused := [name for c in columns.others if c not in summed and (name := table.header(c))]:
+        log.note(f"{table.origin.name}: columns not used: {some(unused, 10)}.")
     return sheet.rows(selecting.one_row_per_cell(sheet.data, keys, table, columns, options, log))
 
 
-def _parts(sheet: _Sheet, key: str) -> dict[str, tuple[list[int], Flags]]:
+def _parts(sheet: _Sheet, key: str, log: Log) -> dict[str, tuple[list[int], Flags]]:
     """The columns and rows that hold each quantity."""
     table, every_row = sheet.table, np.ones(len(sheet.data), bool)
     by_quantity: dict[str, list[int]] = {}
@@ -120,8 +121,13 @@ def _parts(sheet: _Sheet, key: str) -> dict[str, tuple[list[int], Flags]]:
     if "measure" in sheet.labels:
         measures = per_label(sheet.labels["measure"], _measure, object)
         return {str(name): (unnamed, measures == name) for name in dict.fromkeys(measures) if name}
-    quantity = meaning.stated_quantity(table, key) or meaning.TAKEN[key][0]
-    return {quantity: (unnamed, every_row)}
+    stated = meaning.stated_quantity(table, key)
+    if stated is None and key == "exposures":
+        log.note(
+            f"{table.origin.name} does not say what it holds, and is read as person-years. If it "
+            "counts people on 1 January or 31 December, give it as population instead."
+        )
+    return {stated or meaning.TAKEN[key][0]: (unnamed, every_row)}
 
 
 def _measure(label: str) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Flags, Indices
+from agingrate.ranges import runs
 from agingrate.readers.labels.headers import parse_heading
 from agingrate.readers.labels.intervals import parse_ages, parse_year
 from agingrate.readers.labels.numbers import is_amount, is_number
 from agingrate.readers.labels.words import is_total, parse_sex, sex_named_in
-from agingrate.readers.log import Log, runs
+from agingrate.readers.log import Log
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
 from agingrate.readers.tables.columns import Columns
 from agingrate.readers.tables.finding import Table, lines_of
@@ -100,7 +101,8 @@ def _is_data(table: Table, body: pd.DataFrame, columns: Columns, age_unit: str) 
     rows, labels, amounts = body[doubtful], labels[doubtful], amounts[doubtful]
     _refuse_second_header(table, rows, columns)
     given = _count(rows, columns.amounts)
-    has_numbers = (amounts > 0) & ((labels > 0) | (amounts == given))
+    numbers = _count(rows, columns.amounts, is_number)
+    has_numbers = np.where(labels > 0, amounts > 0, (numbers > 0) & (amounts == given))
     has_labels = (labels > 0) & ((given > 0) | ((labels == len(tests)) & ("age" in tests)))
     if table.grid.spaced:  # a remark falls apart into words
         width = sum(map(bool, table.headers))

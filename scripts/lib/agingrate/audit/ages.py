@@ -1,0 +1,176 @@
+"""Signs of misreported age: heaping, and rates at the top that fall or are too low."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.audit.finding import POOLED_YEARS, SIGNIFICANT, Finding
+from agingrate.counts import Schedules
+from agingrate.ranges import runs
+
+ROUND_AGES = (50, 60, 70, 80, 90)
+HEAPING_LIMIT = 1.05
+FIRST_TOP_AGE = 80
+# Well under the lowest national rates on record, those of Japanese women.
+LOWEST_RATES = {80: 0.015, 85: 0.035, 90: 0.08, 95: 0.15, 100: 0.25}
+_FALL_LIMIT = 0.9
+_ROUGHNESS_LIMIT = 0.08
+# The cubic through two ages on either side, at the age between them.
+_NEIGHBOURS, _WEIGHTS = np.array([-2, -1, 1, 2]), np.array([-1, 4, 4, -1]) / 6
+
+TOP_AGE_COLUMNS = ["sex", "first_year", "last_year", "age", "deaths", "exposure", "observed_rate"]
+HEAPING_COLUMNS = ["first_year", "last_year", "counted", "heaping", "se"]
+
+
+def _decades(start: Floats) -> Floats:
+    return np.asarray(np.nan_to_num(start // POOLED_YEARS))
+
+
+def _when(table: pd.DataFrame) -> str:
+    spans = table[["first_year", "last_year"]].dropna().to_numpy()
+    years = [year for first, last in spans for year in np.arange(first, last + 1)]
+    return f" in {runs(years)}" if years else ""
+
+
+def heaping_table(batches: Sequence[Schedules]) -> pd.DataFrame:
+    """By decade, deaths and rates at ages 50, 60, ..., 90 over what their neighbours suggest.
+
+    The median over those ages is taken, so that one large birth cohort does not pass for heaping.
+    """
+    cells = pd.concat(
+        b.tidy(deaths=b.deaths, exposure=b.exposure)[b.observed.T.ravel()] for b in batches
+    )
+    cells = cells[cells["age_span"] == 1]
+    rows = []
+    for _, decade in cells.groupby(_decades(cells["start"].to_numpy())):
+        by_age = decade.groupby("age")[["deaths", "exposure"]].sum()
+        years = decade["start"].min(), (decade["start"] + decade["span"]).max() - 1
+        measures = {"deaths": by_age["deaths"], "rates": by_age["deaths"] / by_age["exposure"]}
+        for counted, values in measures.items():
+            excess, variance = _excess(values, by_age["deaths"], np.array(ROUND_AGES))
+            if len(excess) >= 2:
+                error = np.sqrt(np.pi / 2 * variance.mean() / len(excess))
+                rows.append((*years, counted, np.exp(np.median(excess)), error))
+    return pd.DataFrame(rows, columns=HEAPING_COLUMNS)
+
+
+def _excess(
+    values: "pd.Series[float]", deaths: "pd.Series[float]", ages: Floats
+) -> tuple[Floats, Floats]:
+    """The log of `values` at `ages` over their interpolation, and its Poisson variance."""
+    around = (ages[:, None] + np.r_[0, _NEIGHBOURS]).ravel()
+    weights = np.r_[1, -_WEIGHTS]
+    counts, levels = (each.reindex(around).to_numpy().reshape(-1, 5) for each in (deaths, values))
+    usable = (counts > 0).all(axis=1)
+    return np.log(levels[usable]) @ weights, (1 / counts[usable]) @ weights**2
+
+
+def heaping(table: pd.DataFrame) -> Finding:
+    if table.empty:
+        return Finding.skipped("deaths by single age around two of the ages 50, 60, ..., 90")
+    excess = np.log(table["heaping"]).abs()
+    # Heaping in the population alone shows as a dip in the rates.
+    possible = (table["heaping"] > 1) | (table["counted"] == "rates")
+    heaped = table[
+        possible & (excess > np.log(HEAPING_LIMIT)) & (excess > SIGNIFICANT * table["se"])
+    ]
+    if heaped.empty:
+        return Finding("ok", "Deaths and rates at round ages are in line with their neighbours.")
+    worst = heaped.loc[excess[heaped.index].idxmax()]
+    return Finding(
+        "warning",
+        f"Age heaping{_when(heaped)}: {worst['counted']} at ages ending in 0 are up to "
+        f"{100 * abs(float(worst['heaping']) - 1):.0f}% off their neighbours. Where ages are "
+        "rounded they are often overstated too, which imitates deceleration.",
+    )
+
+
+def roughness(batches: Sequence[Schedules]) -> Finding:
+    """Deaths and exposure that are not of the same people do not share their ups and downs."""
+    spreads: dict[float, list[float]] = {}
+    for batch in (each.ages(48, 87) for each in batches):
+        if (
+            len(batch.age) < 15
+            or (batch.age_span != 1).any()
+            or np.ptp(batch.age) >= len(batch.age)
+        ):
+            continue
+        usable = batch.observed & (batch.deaths >= 25)
+        windows = np.lib.stride_tricks.sliding_window_view
+        weights = np.insert(-_WEIGHTS, 2, 1)
+        excess = windows(np.log(np.where(usable, batch.rates, np.nan)), 5, axis=0) @ weights
+        variance = windows(1 / np.where(usable, batch.deaths, np.nan), 5, axis=0) @ weights**2
+        for start, own, chance in zip(batch.start, excess.T, variance.T, strict=True):
+            if np.isfinite(own).sum() >= 10:
+                spread = np.nanmean(own**2) - SIGNIFICANT * np.nanmean(chance)
+                spreads.setdefault(start, []).append(np.sqrt(max(spread, 0) / (weights**2).sum()))
+    if not spreads:
+        return Finding.skipped("25 deaths at each of many single ages from 50 to 85")
+    rough = [start for start, each in spreads.items() if np.mean(each) > _ROUGHNESS_LIMIT]
+    if not rough:
+        return Finding("ok", "Rates at ages 50-85 run smoothly from age to age.")
+    when = f" in {runs(rough)}" if np.isfinite(rough).all() else ""
+    return Finding(
+        "warning",
+        f"Rates at ages 50-85 jump from age to age by over {_ROUGHNESS_LIMIT:.0%} beyond chance"
+        f"{when}. Deaths and exposure may be of different people, years or definitions of age.",
+    )
+
+
+def top_age_table(counts: pd.DataFrame, time: str) -> pd.DataFrame:
+    """Rates from age 80 in five-year groups to 105+, by sex and decade. Open groups count too."""
+    top = counts[
+        (counts["age"] >= FIRST_TOP_AGE) & (counts["exposure"] > 0) & counts["deaths"].notna()
+    ]
+    top = top.assign(age=np.minimum(top["age"] // 5 * 5, 105), end=top[time] + top["year_span"] - 1)
+    decade = _decades(top[time].to_numpy())
+    table = top.groupby(["sex", decade, "age"]).agg(
+        first_year=(time, "min"),
+        last_year=("end", "max"),
+        deaths=("deaths", "sum"),
+        exposure=("exposure", "sum"),
+    )
+    decades = table.groupby(level=[0, 1])
+    table = table.assign(
+        first_year=decades["first_year"].transform("min"),
+        last_year=decades["last_year"].transform("max"),
+    )
+    table = table.reset_index(["sex", "age"]).reset_index(drop=True)
+    return table.assign(observed_rate=table["deaths"] / table["exposure"])[TOP_AGE_COLUMNS]
+
+
+def _is_below(table: pd.DataFrame, rate: "pd.Series[float]") -> "pd.Series[bool]":
+    """Whether the deaths are significantly fewer than `rate` gives, on the root scale."""
+    return 2 * ((rate * table["exposure"]) ** 0.5 - (table["deaths"] + 0.5) ** 0.5) > SIGNIFICANT
+
+
+def falling_rates(table: pd.DataFrame) -> Finding:
+    if table["age"].nunique() < 2:
+        return Finding.skipped(f"two age groups from {FIRST_TOP_AGE} on")
+    surely = (table["deaths"] - 2 * table["deaths"] ** 0.5).clip(lower=0) / table["exposure"]
+    highest = surely.groupby([table["sex"], table["first_year"]], dropna=False).cummax()
+    fallen = table[_is_below(table, highest) & (table["observed_rate"] < _FALL_LIMIT * highest)]
+    if fallen.empty:
+        return Finding("ok", f"Rates do not fall with age after {FIRST_TOP_AGE}.")
+    return Finding(
+        "warning",
+        f"Rates fall with age, from age {fallen['age'].min():g} at the earliest{_when(fallen)}. "
+        "That is the mark of overstated ages or of deaths that were never recorded, and it "
+        "imitates deceleration. Consider exclude_ages or exclude_years.",
+    )
+
+
+def low_rates(table: pd.DataFrame) -> Finding:
+    if table.empty:
+        return Finding.skipped(f"ages from {FIRST_TOP_AGE} on")
+    floor = table["age"].clip(upper=max(LOWEST_RATES)).map(LOWEST_RATES)
+    low = table[_is_below(table, floor)]
+    if low.empty:
+        return Finding("ok", f"No rate from age {FIRST_TOP_AGE} on is implausibly low.")
+    return Finding(
+        "warning",
+        f"Rates are implausibly low from age {low['age'].min():g}{_when(low)}, below any national "
+        "record. Ages may be overstated or deaths missing; or the deaths are of one cause only.",
+    )

@@ -1,0 +1,82 @@
+"""The population entry for some files: which of them holds what."""
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+from agingrate.readers import hmd_index
+from agingrate.readers.archives import read_bytes
+from agingrate.readers.databases import hmd, who
+from agingrate.readers.files import open_grids, tables_of
+from agingrate.readers.labels.headers import quantities_named_in
+from agingrate.readers.labels.numbers import parse_number
+from agingrate.readers.log import Log
+from agingrate.readers.opening.r_data import is_r_data
+from agingrate.readers.opening.workbook import is_workbook
+from agingrate.readers.options import FILE_KEYS, Options
+from agingrate.readers.tables.columns import name_columns
+from agingrate.readers.tables.meaning import KEY_OF, stated_quantity
+
+_BYTES_SAMPLED = 100_000
+
+
+def is_hmd_collection(path: Path) -> bool:
+    if path.is_dir():
+        return True
+    return (
+        path.is_file()
+        and zipfile.is_zipfile(path)
+        and sum(map(len, hmd_index.index(path).values())) > 1
+    )
+
+
+def entry_for(paths: Sequence[Path], options: Options) -> dict[str, Any]:
+    """Each path under its key. Of files that do not say, that with larger numbers is exposure."""
+    if len(paths) == 1:
+        return {"hmd" if is_hmd_collection(paths[0]) else "table": paths[0]}
+    looks = {path: _look_at(path, options) for path in paths}
+    sizes = [size for _, size in looks.values()]
+    middle = (min(sizes) * max(sizes)) ** 0.5
+    keys = {key for key, _ in looks.values()}
+    has_deaths, has_exposure = keys & {"deaths", "rates"}, keys & {"exposures", "population"}
+    entry: dict[str, list[Path]] = {}
+    for path, (key, size) in looks.items():
+        if key == "table" and keys != {"table"}:
+            key = "exposures" if has_deaths and not has_exposure else "deaths"
+        if key is None and len(paths) == 2 and (has_deaths or has_exposure):
+            key = "exposures" if has_deaths else "deaths"
+        entry.setdefault(key or ("exposures" if size > middle else "deaths"), []).append(path)
+    return {
+        key: entry[key][0] if len(entry[key]) == 1 else entry[key]
+        for key in FILE_KEYS
+        if key in entry
+    }
+
+
+def _look_at(path: Path, options: Options) -> tuple[str | None, float]:
+    """The key that the start of a file or else its name suggests, and the size of its numbers."""
+    by_name = {KEY_OF[quantity] for quantity in quantities_named_in(path.name)}
+    named = by_name.pop() if len(by_name) == 1 else None
+    content = read_bytes(path)
+    if is_r_data(content):
+        return named, 0.0
+    if not is_workbook(content) and len(content) > _BYTES_SAMPLED and b"\0" not in content[:1000]:
+        content = content[: content.rfind(b"\n", 0, _BYTES_SAMPLED) + 1] or content
+    table = tables_of(open_grids(content, path, "table", options), "table", options, Log())[0]
+    if who.is_who(table):
+        return "population" if table.columns_named("Pop1") else "deaths", 0.0
+    if hmd.is_hmd(table):
+        hmd.refuse_life_table(table)
+        table = hmd.titled(table)
+    amounts = name_columns(table, options, Log()).amounts
+    held = {heading.quantity for heading in amounts.values()} & set(KEY_OF)
+    numbers = (
+        parse_number(cell, ".") for column in amounts for cell in table.body[column].head(200)
+    )
+    size = mean([number for number in numbers if number and number > 0] or [0.0])
+    if held & {"deaths", "rate"} and held & {"exposure", "population"}:
+        return "table", size
+    quantity = next((each for each in KEY_OF if each in held), stated_quantity(table, "table"))
+    return KEY_OF[quantity] if quantity else named, size
