@@ -12,6 +12,7 @@ default-resources:
 # submitted as one job, so there is a job for each population and each paper.
 groups:
   ingest: population
+  audit: population
   lar: population
   fits: population
   tests: population

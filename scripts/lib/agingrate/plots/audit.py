@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from agingrate.plots import labels
 from agingrate.plots.style import BLUE, GREY, INK, VERMILION, ordered_colours, panels
@@ -20,7 +20,9 @@ def evidence(numbers: pd.DataFrame, time_label: str) -> Figure:
             axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
             axes.set_xlabel(time_label)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-            axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+            axes.yaxis.set_major_formatter(
+                FuncFormatter(lambda share, _: f"{100 * share:g}%".replace("-", "−"))
+            )
     return figure
 
 
@@ -33,6 +35,7 @@ def _top_ages(axes: Axes, rows: pd.DataFrame) -> None:
     floor = rows.groupby("age")["lowest_plausible"].first()
     axes.plot(floor.index, floor, ":", color=INK, label="Lowest plausible")
     axes.set(yscale="log", xlabel="First age of group", ylabel="Death rate", xticks=floor.index)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.set_title(f"Top ages, {labels.sex_label(rows['sex'].iloc[0]).lower()}")
     axes.legend(loc="lower right", fontsize=6, handlelength=1.4, labelspacing=0.2)
 

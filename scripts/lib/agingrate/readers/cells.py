@@ -26,8 +26,8 @@ _DEFAULTS: dict[str, Any] = {
     "year": np.nan,
     "year_span": np.nan,
     "cohort": np.nan,
-    "line": 0,
-    "file": 0,
+    "line": np.int32(0),
+    "file": np.int32(0),
 }
 
 

@@ -18,7 +18,7 @@ from agingrate.readers.options import Options, Range
 from agingrate.readers.reading import Reading
 from agingrate.readers.tables.selecting import is_among, is_late_filter
 
-__all__ = ["Reading", "read_groups", "read_source"]
+__all__ = ["Reading", "read_grouped", "read_groups", "read_source"]
 
 # mortDK's last period has four years of deaths and 3.5 of exposure: see data/README.md.
 _SHORT_DANISH_PERIOD, _DANISH_CORRECTION = 1988, 8 / 7
@@ -31,6 +31,10 @@ def read_source(**keys: Any) -> Reading:
     if options.embedded == "denmark_causes":
         counts.loc[counts["year"] == _SHORT_DANISH_PERIOD, "exposure"] *= _DANISH_CORRECTION
         log.note("Exposure in 1988-91 is multiplied by 8/7: the source has only 3.5 years of it.")
+    return _reading(counts, options, log)
+
+
+def _reading(counts: pd.DataFrame, options: Options, log: Log) -> Reading:
     return Reading(
         counts,
         notes=tuple(log.notes),
@@ -45,10 +49,16 @@ def read_source(**keys: Any) -> Reading:
 
 def read_groups(**keys: Any) -> dict[str, pd.DataFrame]:
     """The counts of each label of the `group` column, in the file's order; or of `all`."""
-    table = _read(Options.of(**keys), Log(), groups=True)
-    groups = dict(list(table.groupby("group", observed=True)))
-    order = sorted(groups, key=lambda name: groups[name]["line"].where(lambda line: line > 0).min())
-    return {str(name): as_counts(groups[name]) for name in order}
+    return read_grouped(**keys)[0]
+
+
+def read_grouped(**keys: Any) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """As `read_groups`, with the `Reading.description` of the whole table."""
+    options, log = Options.of(**keys), Log()
+    tables = dict(list(_read(options, log, groups=True).groupby("group", observed=True)))
+    order = sorted(tables, key=lambda name: tables[name]["line"].where(lambda line: line > 0).min())
+    groups = {str(name): as_counts(tables[name]) for name in order}
+    return groups, _reading(next(iter(groups.values())), options, log).description()
 
 
 def read_parts(options: Options, log: Log, groups: bool = False) -> dict[str, Cells]:

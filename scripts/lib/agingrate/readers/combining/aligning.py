@@ -1,13 +1,14 @@
 """Putting quantities side by side, on the finest cells that all of them can fill."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
 from agingrate.counts.regroup import Intervals, own_grid
-from agingrate.readers.cells import CELL, SCHEDULE, Cells, stacked
+from agingrate.readers.cells import CELL, SCHEDULE, SERIES, Cells, stacked
 from agingrate.readers.combining.overlaps import on_one_line
 from agingrate.readers.log import Log
 
@@ -22,6 +23,21 @@ def side_by_side(parts: Sequence[Cells], log: Log) -> pd.DataFrame:
     A quantity is unknown in a cell that its own cells do not fill. `listed` says whether the
     first quantity has any row there.
     """
+    first = parts[0].table
+    if all(_same_cells(first, cells.table) for cells in parts[1:]):  # usual, and far cheaper
+        values = {cells.quantity: cells.table["value"] for cells in parts}
+        return first.drop(columns="value").assign(**values, listed=True)
+    return _regrouped(parts, log)
+
+
+def _same_cells(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    def plain(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
+        return table[name].astype(object) if name in SERIES else table[name]
+
+    return all(plain(first, name).equals(plain(second, name)) for name in CELL)
+
+
+def _regrouped(parts: Sequence[Cells], log: Log) -> pd.DataFrame:
     table = stacked([cells.table.assign(part=number) for number, cells in enumerate(parts)])
     share = _share_of_common_periods(table)
     start, end = on_one_line(table, SCHEDULE)

@@ -109,6 +109,7 @@ def from_survivors(table: pd.DataFrame, deaths: Cells, log: Log) -> pd.DataFrame
 
     Without a column of those at risk, everyone is followed from the first age until one of these.
     """
+    table = table.sort_values([*SCHEDULE, "age"], ignore_index=True)
     if "at_risk" not in table:
         table = _with_every_age(table, deaths)
     censored = table["censored"].fillna(0) if "censored" in table else 0

@@ -97,7 +97,11 @@ def per_label(column: Texts, meaning: Callable[[str], Any], dtype: DTypeLike) ->
 
 def relabelled(column: Texts, change: Callable[[str], str]) -> Texts:
     """The column with `change` applied to each text. A missing cell becomes empty."""
-    changed = [*map(change, column.cat.categories.to_numpy(object)), ""]
+    texts = column.cat.categories.to_numpy(object)
+    changed = list(map(change, texts))
+    if changed == list(texts) and column.notna().all():
+        return column
+    changed.append("")
     codes, labels = pd.factorize(np.array(changed, object))
     categories = pd.Index(labels, dtype=object)
     cells = pd.Categorical.from_codes(codes[column.cat.codes.to_numpy()], categories)

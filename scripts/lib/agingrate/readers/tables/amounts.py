@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from agingrate.arrays import Floats
 from agingrate.errors import InputError
@@ -13,14 +14,15 @@ from agingrate.readers.labels.numbers import (
     decimal_mark_shown,
     marks_thousands,
     parse_number,
+    plain_numbers,
 )
 from agingrate.readers.labels.remarks import dash_means_none
 from agingrate.readers.log import Log, shortened
-from agingrate.readers.opening.grid import labels_of, per_label
+from agingrate.readers.opening.grid import labels_of
 from agingrate.readers.tables.finding import Table
 
 # Enough to see a file's convention. A later cell that breaks it is refused as no number.
-_TEXTS_SAMPLED = 2_000
+_TEXTS_SAMPLED = 500
 
 
 def read_amounts(
@@ -31,26 +33,36 @@ def read_amounts(
     decimal: str | None,
     log: Log,
 ) -> dict[int, Floats]:
-    texts = {column: labels_of(data[column]) for column in columns}
+    texts = {column: np.array(labels_of(data[column]), object) for column in columns}
     mark = decimal or _decimal_mark(data, texts, table)
     if mark == ",":
         log.note(f"{table.origin.name}: the decimal mark is a comma.")
-    dash = _dash_value(data, texts, table, remarks, log)
+    numbers = {column: plain_numbers(labels) for column, labels in texts.items()}
+    dashes = [(c, t) for c in texts for t in texts[c][np.isnan(numbers[c])] if t in DASHES]
+    has_zero = any((each == 0).any() for each in numbers.values())
+    dash = _dash_value(data, dashes[0], has_zero, table, remarks, log) if dashes else np.nan
     amounts = {}
     for column, labels in texts.items():
-        numbers = {text: dash if text in DASHES else parse_number(text, mark) for text in labels}
-        for text, number in numbers.items():
-            if number is None or number == np.inf:
-                cure = "Correct it, or leave the cell empty if the number is unknown."
-                problem = f"{shortened(text)!r} is not a number"
-                if decimal_mark_shown(text):
-                    problem += f" under the decimal mark {mark!r} of the other cells"
-                raise _error(data, column, text, table, problem, cure)
-            if number < 0:
-                cure = "Correct it, or leave the cell empty if it stands for unknown."
-                raise _error(data, column, text, table, f"the count {text} is negative", cure)
-        amounts[column] = per_label(data[column], numbers.get, float)
+        for place in np.flatnonzero(~np.isfinite(numbers[column]) | (mark != ".")):
+            text = labels[place]
+            number = dash if text in DASHES else parse_number(text, mark)
+            if fault := _fault(text, number, mark):
+                raise _error(data, column, text, table, *fault)
+            numbers[column][place] = number
+        # `labels_of` gives the texts in the order in which they appear, as these codes do.
+        amounts[column] = numbers[column][pd.factorize(data[column].cat.codes)[0]]
     return amounts
+
+
+def _fault(text: str, number: float | None, mark: str) -> tuple[str, str] | None:
+    if number is None or number == np.inf:
+        problem = f"{shortened(text)!r} is not a number"
+        if decimal_mark_shown(text) not in (None, mark):
+            problem += f" under the decimal mark {mark!r} of the other cells"
+        return problem, "Correct it, or leave the cell empty if the number is unknown."
+    if number < 0:
+        return f"the count {text} is negative", "Correct it, or leave the cell empty for unknown."
+    return None
 
 
 def _error(
@@ -60,7 +72,7 @@ def _error(
     return table.origin.error(problem, cure, line, table.header(column))
 
 
-def _decimal_mark(data: pd.DataFrame, texts: dict[int, list[str]], table: Table) -> str:
+def _decimal_mark(data: pd.DataFrame, texts: dict[int, NDArray[np.object_]], table: Table) -> str:
     samples = {c: labels[:: 1 + len(labels) // _TEXTS_SAMPLED] for c, labels in texts.items()}
     shown = {(c, text): decimal_mark_shown(text) for c, each in samples.items() for text in each}
     votes = Counter(shown.values())
@@ -79,19 +91,19 @@ def _decimal_mark(data: pd.DataFrame, texts: dict[int, list[str]], table: Table)
 
 
 def _dash_value(
-    data: pd.DataFrame, texts: dict[int, list[str]], table: Table, remarks: list[str], log: Log
+    data: pd.DataFrame,
+    first: tuple[int, str],
+    has_zero: bool,
+    table: Table,
+    remarks: list[str],
+    log: Log,
 ) -> float:
-    dashes = [
-        (column, dash) for column, each in texts.items() for dash in DASHES.intersection(each)
-    ]
-    if not dashes:
-        return np.nan
     if dash_means_none([*table.title, *remarks]):
         log.note(f"{table.origin.name}: a dash is read as 0, as the file says.")
         return 0.0
-    if any(parse_number(text, ".") == 0 for labels in texts.values() for text in labels):
+    if has_zero:
         log.note(f"{table.origin.name}: a dash is read as unknown, since the file also writes 0.")
         return np.nan
-    column, dash = min(dashes)
+    column, dash = first
     cure = f'Set values: {{deaths: {{"{dash}": 0}}}} or {{"{dash}": NA}}; likewise for exposure.'
     raise _error(data, column, dash, table, f"{dash!r} can mean none or unknown", cure)

@@ -11,7 +11,7 @@ from agingrate.arrays import Flags, Indices
 from agingrate.ranges import runs
 from agingrate.readers.labels.headers import parse_heading
 from agingrate.readers.labels.intervals import parse_ages, parse_year
-from agingrate.readers.labels.numbers import is_amount, is_number
+from agingrate.readers.labels.numbers import is_amount, is_number, plain_numbers
 from agingrate.readers.labels.words import is_total, parse_sex, sex_named_in
 from agingrate.readers.log import Log
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
@@ -74,6 +74,14 @@ def _count(
     return total
 
 
+def _are_amounts(column: Texts) -> Flags:
+    """As `is_amount`, which only the few texts that are not plain numbers are put to."""
+    texts = column.cat.categories.to_numpy(object)
+    found = np.isfinite(plain_numbers(texts))
+    found[~found] = list(map(is_amount, texts[~found]))
+    return np.asarray(found[column.cat.codes.to_numpy()])
+
+
 def _last_label(columns: Columns) -> int:
     return max(columns.labels.values(), default=min(columns.amounts))
 
@@ -95,7 +103,7 @@ def _is_data(table: Table, body: pd.DataFrame, columns: Columns, age_unit: str) 
     labels = np.zeros(len(body), np.intp)
     for name, test in tests.items():
         labels += _count(body, [columns.labels[name]], test)
-    amounts = _count(body, columns.amounts, is_amount)
+    amounts = sum((_are_amounts(body[column]) for column in columns.amounts), np.zeros_like(labels))
     is_data = (labels == len(tests)) & (amounts == len(columns.amounts))
     doubtful = ~is_data
     rows, labels, amounts = body[doubtful], labels[doubtful], amounts[doubtful]
