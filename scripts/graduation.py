@@ -3,15 +3,14 @@ from typing import TYPE_CHECKING
 from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.files import read_json, read_table, write_json, write_table
 from agingrate.jobs.running import job, write_notes
-from agingrate.readers.source import read_groups
+from agingrate.readers.source import read_grouped
 from agingrate.relational.graduation import graduate
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake.log):
-    groups = read_groups(**snakemake.params.source)
-    source: dict[str, list[str]] = {"notes": [], "warnings": []}
+    groups, source = read_grouped(**snakemake.params.source)
     population, unit = read_table(snakemake.input.counts), read_json(snakemake.input.source)
     try:
         result = graduate(groups, population, age_unit=unit["age_unit"], **snakemake.params.method)

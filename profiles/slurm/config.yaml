@@ -20,6 +20,7 @@ groups:
   diagnostics: population
   verdict: population
   gmp: population
+  relational: population
   population_page: population
   paper: paper
   paper_page: paper

@@ -35,8 +35,8 @@ def awkward(exact, women, nation):
 
 def test_the_life_table_is_the_true_one(awkward, women):
     table = awkward.tables["life_table"].query("group == 'big'")
-    assert set(awkward.tables) == set(TABLES) and table["age"].tolist() == list(range(30, 111))
-    for name, true in life_table(women.shifted(-0.7).column, 30).items():
+    assert set(awkward.tables) == set(TABLES) and table["age"].tolist() == list(range(40, 111))
+    for name, true in life_table(women.shifted(-0.7).column, 40).items():
         assert table[name].to_numpy() == pytest.approx(true[:, 0], rel=2e-3)
         assert (table[f"{name}_lower"] <= table[name]).all()
         assert (table[f"{name}_upper"] > table[name]).iloc[1:].all()
@@ -44,7 +44,7 @@ def test_the_life_table_is_the_true_one(awkward, women):
 
 def test_extrapolation_is_marked(awkward):
     table = awkward.tables["life_table"].query("group == 'big' and extrapolated")
-    assert table["age"].tolist() == [*range(30, 40), *range(50, 55), *range(100, 111)]
+    assert table["age"].tolist() == [*range(50, 55), *range(100, 111)]
     share = awkward.tables["summary"].loc[0, "share_extrapolated"]
     assert share == pytest.approx((table["survival"] * table["qx"]).sum(), abs=1e-4)
 

@@ -95,8 +95,8 @@ def test_limits_of_one_parameter_are_where_the_deviance_crosses(exact, women):
 
     ends = [women.shifted(brentq(excess, fit.theta[0, 0], far)).column for far in (-3, 3)]
     expected = life_table(np.hstack(ends), 20)
-    for name, found in limits(fit, 20).items():
-        assert np.hstack(found) == pytest.approx(np.sort(expected[name]), rel=0.005)
+    for name, found in limits(fit)[0].items():
+        assert found == pytest.approx(np.sort(expected[name]), rel=0.005)
 
 
 @pytest.mark.parametrize("model", ["separate", "shared_shape"])
@@ -112,7 +112,7 @@ def test_limits_match_a_general_constrained_optimiser(exact, women, model):
     def room(x):
         return fit.deviance + CRITICAL - 2 * lives.likelihood.loss(fit.model.rates(theta(x))).sum()
 
-    start, found = (fit.theta[:3] / units[:3]).T.ravel(), limits(fit, 20)
+    start, found = (fit.theta[:3] / units[:3]).T.ravel(), limits(fit)[0]
     for name, row in (("ex", 0), ("ex", 46), ("qx", 59), ("survival", 65)):
 
         def value(x, sign, name=name, row=row):
@@ -120,8 +120,7 @@ def test_limits_match_a_general_constrained_optimiser(exact, women, model):
 
         options = {"bounds": [(-1, 3)] * 6, "constraints": {"type": "ineq", "fun": room}}
         low, high = (np.exp(s * minimize(value, start, s, "SLSQP", **options).fun) for s in (1, -1))
-        ours = [end[row, 0] for end in found[name]]
-        assert ours == pytest.approx([low, high], abs=0.01 * (high - low))
+        assert found[name][row] == pytest.approx([low, high], abs=0.01 * (high - low))
 
 
 def test_intervals_hold_their_coverage_after_selection(men):

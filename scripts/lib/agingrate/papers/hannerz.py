@@ -13,7 +13,7 @@ from agingrate.relational.empirical import brass_line, died_by_mid_age, log_odds
 from agingrate.relational.experience import Experience
 from agingrate.relational.pooling import all_cause_rows, in_years
 from agingrate.relational.selection import select
-from agingrate.relational.standard import Standard, closed_ages, fit_standard
+from agingrate.relational.standard import CURVE_COLUMNS, Standard, closed_ages, fit_standard
 from agingrate.resources import embedded
 
 SEXES = ("female", "male")
@@ -39,7 +39,10 @@ def swedish_standards(counts: pd.DataFrame) -> dict[str, Standard]:
 
 def shipped_standards() -> dict[str, Standard]:
     fits = pd.read_csv(embedded("hannerz_standard.csv"))
-    return {sex: Standard(fits[fits["sex"] == sex], pd.DataFrame()) for sex in SEXES}
+    return {
+        sex: Standard(fits[fits["sex"] == sex], pd.DataFrame(columns=CURVE_COLUMNS))
+        for sex in SEXES
+    }
 
 
 def subsets() -> Outcome:
@@ -79,6 +82,7 @@ def insured(standards: Mapping[str, Standard]) -> Outcome:
         rates = {column: selection.fits[model].rates for column, model in fitted.items()}
         tables["insured"].append(lives.tidy(keys, **rates))
     tables["standard"] = [each.fit for each in standards.values()]
+    tables["standard_curves"] = [each.curve for each in standards.values()]
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
     models = joined["models"].set_index(joined["models"]["paper_model"].str.lower())
     computed = {f"hannerz.{name}": value for name, value in models["minus_2_log_l"].items()}

@@ -46,8 +46,8 @@ def coverage(
         selection = select(standard, lives)
         model = selection.smallest_passing()
         for basis, fit in (("largest", selection.largest), ("chosen", selection.fits[model])):
-            ends = limits(fit, first, selection.dispersion, [("ex", 0)])["ex"]
-            lower, upper = ends[0][0], ends[1][0]
+            ends = limits(fit, selection.dispersion, [("ex", 0)])
+            lower, upper = np.transpose([each["ex"][0] for each in ends])
             columns = {"deaths": lives.deaths.sum(axis=0), "width": upper - lower}
             table = pd.DataFrame({**columns, "covered": (lower <= truth) & (truth <= upper)})
             tables.append(table.assign(replicate=replicate, model=model, basis=basis))

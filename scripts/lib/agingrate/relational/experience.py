@@ -89,6 +89,11 @@ class Experience:
         return self.exposure > 0
 
     @property
+    def first_ages(self) -> Floats:
+        """The whole age at which each schedule's exposure begins."""
+        return np.asarray(np.floor(np.where(self.used, self.age, np.inf).min(axis=0)))
+
+    @property
     def likelihood(self) -> Likelihood:
         if self.method == "binomial":
             return Binomial.of(self.deaths, self.exposure + self.deaths / 2)

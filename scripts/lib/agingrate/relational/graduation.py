@@ -18,7 +18,6 @@ from agingrate.relational.law_fits import LawName
 from agingrate.relational.life_table import (
     END_OF_LIFE,
     QUANTITIES,
-    Quantity,
     life_table,
     table_ages,
 )
@@ -122,23 +121,16 @@ class _OneSex:
 
     @cached_property
     def first_age(self) -> float:
-        return float(np.floor(self.experience.age[self.experience.used].min()))
+        return float(self.experience.first_ages.min())
 
     @cached_property
     def laws(self) -> Floats:
         """Each group's graduated law; NaN where the data give none."""
         laws = self.fit.model.laws(self.fit.theta)
-        ends = cumulative_hazard(np.array([self.first_age, END_OF_LIFE]), laws)[0]
-        mortal = np.exp(ends[0] - ends[1]) < _MOST_IMMORTAL
+        ages = np.r_[self.experience.first_ages, END_OF_LIFE]
+        total = cumulative_hazard(ages, laws)[0]
+        mortal = np.exp(np.diag(total[:-1]) - total[-1]) < _MOST_IMMORTAL
         return np.where(self.fit.estimated & mortal, laws, np.nan)
-
-    @cached_property
-    def values(self) -> Mapping[Quantity, Floats]:
-        return life_table(self.laws, self.first_age)
-
-    @cached_property
-    def standard_values(self) -> Mapping[Quantity, Floats]:
-        return life_table(self.standard.law.column, self.first_age)
 
     @property
     def dispersion(self) -> float:
@@ -146,14 +138,14 @@ class _OneSex:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         sex, comparison = self.labels["sex"].iloc[0], self._comparison()
-        life, cells = self._life_table(), self._cells(comparison)
+        life, cells = pd.concat(self._life_tables(), ignore_index=True), self._cells(comparison)
         relations = comparison.table.rename(columns={"group": "number"})
         models = self.selection.table(self.model).assign(dispersion=self.selection.dispersion)
         return {
             "life_table": life,
             "summary": self._summary(life, cells),
-            "actual_expected": with_ratios(pd.concat([cells, self._open_cells()])),
-            "bands": in_bands(cells.drop(columns="fitted")),
+            "actual_expected": with_ratios(pd.concat([cells, self._open_cells(life)])),
+            "bands": in_bands(cells),
             "relations": self.labels.join(relations.set_index("number")),
             "models": models.assign(sex=sex, prescribed=bool(self.prescribed))[
                 ["sex", *models, "prescribed"]
@@ -202,39 +194,34 @@ class _OneSex:
         if (last := self.standard.ages[1]) < 89:
             yield f"The standard ends at age {last:g}. Above that, its law is extrapolated too."
 
-    def _life_table(self) -> pd.DataFrame:
+    def _life_tables(self) -> Iterator[pd.DataFrame]:
         """A selected model's own intervals would be too narrow: the largest model's are given."""
-        ages = table_ages(self.first_age)
         basis = self.fit if self.prescribed else self.selection.largest
-        bounds = limits(basis, self.first_age, self.dispersion)
-        columns: dict[str, np.ndarray] = {}
-        for name in QUANTITIES:
-            value, (lower, upper) = self.values[name], bounds[name]
-            if not basis.parts:
-                lower = upper = np.full_like(value, np.nan)
-            # The estimate is the chosen model's, and can lie just outside the largest's interval.
-            columns[name] = value
-            columns[f"{name}_lower"] = np.where(value < lower, value, lower)
-            columns[f"{name}_upper"] = np.where(value > upper, value, upper)
-        columns |= {f"{name}_standard": self.standard_values[name] for name in QUANTITIES}
-        columns["extrapolated"] = ~self.experience.covers(ages)
-        shape = (len(ages), len(self.labels))
-        flat = {name: np.broadcast_to(value, shape).T.ravel() for name, value in columns.items()}
-        keys = self.labels.assign(model=self.model).merge(pd.DataFrame({"age": ages}), how="cross")
-        return keys.assign(**flat)
+        for number, bounds in enumerate(limits(basis, self.dispersion)):
+            first = self.experience.first_ages[number]
+            ages, keys = table_ages(first), self.labels.iloc[number].to_dict()
+            both = life_table(np.c_[self.laws[:, number], self.standard.law.column], first)
+            table = pd.DataFrame({**keys, "model": self.model, "age": ages})
+            for name in QUANTITIES:
+                value, (lower, upper) = both[name][:, 0], bounds[name].T
+                # The chosen model's estimate can lie just outside the largest model's interval.
+                table[name] = value
+                table[f"{name}_lower"] = np.where(value < lower, value, lower)
+                table[f"{name}_upper"] = np.where(value > upper, value, upper)
+                table[f"{name}_standard"] = both[name][:, 1]
+            yield table.assign(extrapolated=~self.experience.covers(ages)[:, number])
 
     def _summary(self, life: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-        """Each group's totals, and its life expectancy at the first age."""
-        amounts = ["deaths", "exposure", "expected", "expected_standard"]
-        totals = cells.groupby("group", sort=False)[amounts].sum(min_count=1)
+        """Each group's totals, and its life expectancy at its first age."""
         wanted = ["sex", "group", "model", "age", "ex", "ex_lower", "ex_upper", "ex_standard"]
-        table = life.loc[life["age"] == self.first_age, wanted].reset_index(drop=True)
-        own = limits(self.fit, self.first_age, self.dispersion, [("ex", 0)])["ex"]
-        for end, values in zip(("lower", "upper"), own, strict=True):
-            table[f"ex_model_{end}"] = values[0] if self.fit.parts else np.nan
-        dying = self.values["survival"] * self.values["qx"]
-        seen = (dying * self.experience.covers(table_ages(self.first_age))).sum(axis=0)
-        return with_ratios(table.assign(share_extrapolated=1 - seen).join(totals, on="group"))
+        table = life.drop_duplicates("group")[wanted].reset_index(drop=True)
+        own = limits(self.fit, self.dispersion, [("ex", 0)])
+        table[["ex_model_lower", "ex_model_upper"]] = np.array([each["ex"][0] for each in own])
+        seen = (life["survival"] * life["qx"] * ~life["extrapolated"]).groupby(life["group"])
+        table["share_extrapolated"] = 1 - table["group"].map(seen.sum(min_count=1))
+        amounts = ["deaths", "exposure", "expected", "expected_standard"]
+        totals = cells.groupby("group")[amounts].sum(min_count=1)
+        return with_ratios(table.join(totals, on="group"))
 
     @cached_property
     def observed_standard(self) -> Floats:
@@ -257,17 +244,13 @@ class _OneSex:
         }
         return lives.tidy(self.labels, **columns).assign(fitted=True)
 
-    def _open_cells(self) -> pd.DataFrame:
+    def _open_cells(self, life: pd.DataFrame) -> pd.DataFrame:
         """In a stationary population, the death rate of an open age group is 1/e(x)."""
-        cells, ages = self.open_cells, table_ages(self.first_age)
-        cells = cells.assign(sex=self.labels["sex"].iloc[0], fitted=False)
-        number = pd.Index(self.labels["group"]).get_indexer(pd.Index(cells["group"]))
-        for name, values in (
-            ("expected", self.values),
-            ("expected_standard", self.standard_values),
-        ):
-            by_group = np.broadcast_to(values["ex"], (len(ages), len(self.labels))).T
-            pairs = zip(cells["age"], by_group[number], strict=True)
-            years = [np.interp(age, ages, ex, left=np.nan, right=np.nan) for age, ex in pairs]
-            cells[name] = cells["exposure"] / np.array(years, float)
-        return cells
+        years = life[["group", "age", "ex", "ex_standard"]]
+        cells = self.open_cells.merge(years, how="left", on=["group", "age"])
+        return cells.assign(
+            sex=self.labels["sex"].iloc[0],
+            expected=cells["exposure"] / cells["ex"],
+            expected_standard=cells["exposure"] / cells["ex_standard"],
+            fitted=False,
+        ).drop(columns=["ex", "ex_standard"])

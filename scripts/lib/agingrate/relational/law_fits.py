@@ -107,6 +107,6 @@ class LawModel(Model):
 
 def fit_law(experience: Experience, law: LawName, largest_hump: float = 1.0) -> Fit:
     """The best of several searches for each schedule. None of them leaves the valid laws."""
-    infancy = bool(experience.age[experience.used].min() < END_OF_INFANCY)
+    infancy = bool(experience.first_ages.min() < END_OF_INFANCY)
     model = LawModel(experience.cells, law == "eight_parameter", infancy, largest_hump)
     return fit(model, experience.likelihood, thorough=True)

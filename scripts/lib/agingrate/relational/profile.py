@@ -4,7 +4,7 @@ The interval of a function is its range over the parameters whose deviance lies 
 value of the least. The ends are found by pushing each function as far as that region lets it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -40,26 +40,26 @@ _LEAST_HAZARD = 1e-9
 
 
 def limits(
-    fit: RelationFit, first: float, dispersion: float = 1.0, targets: Sequence[Target] | None = None
-) -> Mapping[Quantity, tuple[Floats, Floats]]:
-    """The lower and upper limits, as (age, group) arrays. With `targets`, only those are right."""
-    quantity, place = (np.tile(each, 2) for each in zip(*targets or _all(first), strict=True))
-    sign = np.repeat([1.0, -1.0], len(place) // 2)
-    critical = CRITICAL * dispersion
-    points = [fit.theta[:, [group]] for group in range(fit.experience.count)]
+    fit: RelationFit, dispersion: float = 1.0, targets: Sequence[Target] | None = None
+) -> list[dict[Quantity, Floats]]:
+    """For each group, (age, 2) arrays of lower and upper limits from the group's first age.
+
+    With `targets`, only those limits are right. A model without parameters gives none.
+    """
+    points = [np.full((len(fit.theta), 1), np.nan)] * fit.experience.count
+    firsts, critical = fit.experience.first_ages, CRITICAL * dispersion
     for groups, part in fit.parts:
         model, matrix = fit.model.take(groups), design(part)
-        for number, group in enumerate(groups):
+        for number, (group, first) in enumerate(zip(groups, firsts[groups], strict=True)):
+            wanted = targets or _all(first)
+            quantity, place = (np.tile(each, 2) for each in zip(*wanted, strict=True))
+            sign = np.repeat([1.0, -1.0], len(wanted))
             search = _Search(part, model, matrix, number, first, quantity, place, sign, critical)
-            points[group] = np.column_stack([points[group], search.run()])
-    tables = [life_table(fit.model.laws(each), first) for each in points]
-    return {
-        name: (
-            np.column_stack([table[name].min(axis=1) for table in tables]),
-            np.column_stack([table[name].max(axis=1) for table in tables]),
-        )
-        for name in QUANTITIES
-    }
+            points[group] = np.column_stack([fit.theta[:, group], search.run()])
+    tables = (life_table(fit.model.laws(each), x) for each, x in zip(points, firsts, strict=True))
+    return [
+        {name: np.sort(values)[:, [0, -1]] for name, values in table.items()} for table in tables
+    ]
 
 
 def _all(first: float) -> list[Target]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
-from agingrate.counts import ALL_CAUSES
+from agingrate.counts import ALL_CAUSES, layout
 from agingrate.counts.schedules import last_age
 from agingrate.errors import TooLittleData
 from agingrate.relational.experience import Experience, Method
@@ -114,6 +114,8 @@ def fit_standard(
     schedule = {(sex, when): closed_ages(rows, age_max)}
     usual: list[LawName] = ["eight_parameter", "five_parameter"]
     notes: list[str] = []
+    if layout(rows) == "cohort":
+        notes.append(f"The standard is a table of cohorts: {when} is taken as a year of birth.")
     for name in [law] if law else usual[sex == "female" :]:
         fit, curve = law_tables(schedule, name, method, LARGEST_HUMP)
         if fit["a0"].notna().all():

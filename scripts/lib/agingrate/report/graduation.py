@@ -75,8 +75,8 @@ def _result(results: Results, standard: str) -> Section:
     )
     table = Table(
         "life_expectancy",
-        "Remaining life expectancy, with 95% intervals. The last column is the share of the life "
-        "table's deaths that fall at ages where the group has no data.",
+        "Remaining life expectancy at each group's first age, with 95% intervals. The last column "
+        "is the share of the life table's deaths that fall at ages where the group has no data.",
         rows,
         {
             "ex": "e(x)",
@@ -88,8 +88,8 @@ def _result(results: Results, standard: str) -> Section:
     )
     text = (
         "The intervals allow for the choice of model: they hold whichever of the models is right. "
-        "Those that take the chosen model as right are narrower, and too narrow unless there is "
-        "reason beyond these data to believe it."
+        "Those that take the chosen model as right are usually narrower, and too narrow unless "
+        "there is reason beyond these data to believe it."
     )
     if models["prescribed"].all():
         text = "The model was prescribed, and all intervals take it as right."
@@ -107,7 +107,7 @@ def _life_table(results: Results) -> Section:
         "The graduated probability of dying, dotted at ages where the group has no data. "
         f"Observed points are for about ten years of age; those without deaths are not shown.{cut}"
     )
-    some = life[(life["age"] % 10 == 0) & (life["age"] <= 100)]
+    some = life[life["age"] % 10 == 5]
     rows = with_sex_labels(some[[*_GROUP, "age"]])
     formats = {"qx": ".5f", "survival": ".3f", "ex": ".1f"}
     for name, digits in formats.items():
@@ -160,12 +160,12 @@ def _actual_and_expected(results: Results) -> Section:
 
 def _models(results: Results) -> Section:
     models = results.table("models")
-    shown = ["sex", "model", "paper_model", *DIFFERENCE_HEADINGS, "status", "parameters"]
+    shown = ["sex", "model", "chosen", *DIFFERENCE_HEADINGS, "parameters", "deviance", "df"]
     tests = Table(
         "models",
         "The models. The adjusted p allows for overdispersion, where there is any.",
-        with_sex_labels(models[[*shown, "deviance", "df", "p", "p_adjusted", "chosen"]]),
-        DIFFERENCE_HEADINGS | {"paper_model": "in the paper", "p_adjusted": "adjusted p"},
+        with_sex_labels(models[[*shown, "p", "p_adjusted"]]),
+        DIFFERENCE_HEADINGS | {"p_adjusted": "adjusted p"},
         {"deviance": ".1f", "p": ".3g", "p_adjusted": ".3g"},
     )
     chosen = results.table("parameters").merge(models.loc[models["chosen"], ["sex", "model"]])

@@ -56,5 +56,7 @@ def laws_table(fits: pd.DataFrame, name: str, caption: str) -> Table:
     rows = with_sex_labels(fits).assign(years=years, ages=ages)
     rows = rows.assign(law=rows["law"].str.removesuffix("_parameter"))
     shown = ["sex", "years", "ages", "law", "status", "deviance", "df", *PARAMETERS]
+    if (fits["status"] == "converged").all():
+        shown.remove("status")
     headings = {f"a{digit}": f"a{lowered}" for digit, lowered in enumerate("₀₁₂₃₄₅")}
     return Table(name, caption, rows[shown], headings | {"alpha": "α"}, {"deviance": ".1f"})

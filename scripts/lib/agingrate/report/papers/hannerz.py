@@ -6,7 +6,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from agingrate.plots import hannerz as plots
-from agingrate.report.blocks import Figure, Section, Table
+from agingrate.plots.relational import laws
+from agingrate.report.blocks import Block, Figure, Section, Table
 from agingrate.report.relational import (
     DIFFERENCE_HEADINGS,
     MODELS_TEXT,
@@ -16,12 +17,14 @@ from agingrate.report.relational import (
     with_sex_labels,
 )
 from agingrate.report.results import Results
+from agingrate.report.tables import cell_text
 
 
 def sections(results: Results) -> Iterator[Section]:
     if results.has("log_odds"):
         yield _brass(results)
     yield _subsets(results)
+    yield _standard(results)
     yield _insured(results)
     yield _printed_maximum(results)
 
@@ -31,7 +34,7 @@ def _brass(results: Results) -> Section:
     text = (
         "Brass relates two life tables by a straight line between their log odds of having died. "
         f"From Swedish men of 1801–10 to those of 1921–30, least squares gives the level "
-        f"{line['alpha']:.2f} and the slope {line['beta']:.2f}. A slope of 1 would make the two "
+        f"{cell_text(line['alpha'], '.2f')} and the slope {line['beta']:.2f}. A slope of 1 would make the two "
         "curves parallel."
     )
     caption = "Figure 1. The log odds of having died by each age, for Swedish men of two decades."
@@ -73,6 +76,15 @@ def _subsets(results: Results) -> Section:
     )
 
 
+def _standard(results: Results) -> Section:
+    caption = "The laws fitted to Sweden 1982: the standard, which the paper does not print."
+    blocks: list[Block] = [laws_table(results.table("standard"), "standard", caption)]
+    if results.has("standard_curves"):
+        curves = results.table("standard_curves")
+        blocks.append(Figure("standard", "The standard beside the Swedish rates.", curves, laws))
+    return Section("The standard", blocks)
+
+
 def _models(results: Results) -> pd.DataFrame:
     """By the paper's names, with the printed values beside the computed ones."""
     models = results.table("models").set_index("paper_model", drop=False)
@@ -109,11 +121,6 @@ def _insured(results: Results) -> Section:
                 ),
                 DIFFERENCE_HEADINGS | {"theta0_se": "s.e."},
             ),
-            laws_table(
-                results.table("standard"),
-                "standard",
-                "The standard, which the paper does not print: the laws fitted to Sweden 1982.",
-            ),
         ],
     )
 
@@ -129,7 +136,7 @@ def _printed_maximum(results: Results) -> Section:
     verdict = "is not the maximum" if gap > 1 else "is close to the maximum"
     finding = (
         f"The printed W1 {verdict} of the likelihood: −2 log L reaches "
-        f"{largest['minus_2_log_l']:.2f}, against {largest['printed']:.2f}. The models chosen "
+        f"{largest['minus_2_log_l']:.3f}, against {largest['printed']:.3f}. The models chosen "
         f"are {women} for women and {men} for men; the paper chooses W4 and M6."
     )
     closest = (models["minus_2_log_l"] - models["printed"]).abs()[["W2", "W3", "M1"]].max()
