@@ -10,9 +10,9 @@ from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.readers import read_source
 from agingrate.relational.experience import Experience
 from agingrate.relational.law import PARAMETERS, cumulative_hazard, is_distribution, least_a2
-from agingrate.relational.law_fits import LawModel, fit_law
+from agingrate.relational.law_fits import LARGEST_HUMP, LawModel, fit_law
 from agingrate.relational.life_table import life_table
-from agingrate.relational.standard import LARGEST_HUMP, fit_standard, population_laws
+from agingrate.relational.standard import fit_standard, population_laws
 
 BOTH = {"laws": ["five_parameter", "eight_parameter"], "age_max": 99}
 
@@ -96,7 +96,7 @@ def test_a_standard_of_adults_has_no_infant_term(exact, women):
 def test_a_standard_s_hump_stays_an_accident_hump(denmark):
     free = population_laws(denmark, BOTH | {"years": ["2010"]})[0]
     assert 1 - free.query("sex == 'male'")["alpha"].min() > 0.1
-    assert 1 - fit_standard(denmark, "male", 2010).law.alpha == pytest.approx(LARGEST_HUMP)
+    assert 0 < 1 - fit_standard(denmark, "male", 2010).law.alpha <= LARGEST_HUMP + 1e-12
 
 
 def test_the_observed_standard_gives_back_its_own_rates(denmark):
@@ -127,7 +127,7 @@ def test_absent_years_are_named(denmark, year, words):
 def test_every_danish_year_fits_and_failures_have_no_estimates(denmark):
     fits, curves, notes = population_laws(denmark, BOTH | {"years": "all"})
     five, eight = (fits[fits["law"] == law].reset_index() for law in BOTH["laws"])
-    good = eight["status"] == "converged"
+    good = eight["status"].isin(["converged", "boundary"])
     assert len(five) == 78 and (five["status"] == "converged").all() and not notes
     assert good.mean() > 0.85 and (eight["deviance"] < five["deviance"])[good].all()
     assert eight.loc[~good, list(PARAMETERS)].isna().all(axis=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -19,8 +20,15 @@ END_OF_INFANCY = 5.0
 _OLD, _YOUNG = 85.0, 25.0
 _NO_HUMP = HannerzLaw(0.0, 0.0, 0.0, 0.0, 1.0).column
 _START_SLOPES = (0.11, 0.06, 0.16)
-# Share of births, a5, and the age by which half of the hump has passed.
-_START_HUMPS = ((0.006, 150.0, 24.0), (0.03, 150.0, 28.0), (0.002, 300.0, 20.0), (0.1, 150.0, 45.0))
+# The second component is to be a hump. With a smaller a5 it turns into a second infant term, and
+# with a larger one into a step.
+_LEAST_A5, _MOST_A5 = 20.0, 2000.0
+# An accident hump: the most that 1 - alpha may be, and the limits of a4 - a5/25.
+LARGEST_HUMP, _ODDS_IN_YOUTH = 0.01, (-3.0, 6.0)
+# The likelihood has many maxima. Searches start from these shares of births, each with these
+# pairs of a5 and the age by which half of the hump has passed.
+_START_SHARES: tuple[float, ...] = (0.002, 0.03, 0.3, 0.7)
+_START_HUMPS = [(150, 24), (400, 20), (40, 25), (100, 45), (400, 55), (40, 70), (400, 75)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +38,8 @@ class LawModel(Model):
     cells: AgeCells
     hump: bool
     infancy: bool
-    # The most that 1 - alpha may be.
-    largest_hump: float = 1.0
+    # Whether the second component must be a small hump in youth.
+    accidents_only: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -40,9 +48,10 @@ class LawModel(Model):
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        if self.largest_hump == 1:
-            return {}
-        return {"alpha": (float(np.log(1 / self.largest_hump - 1)), np.inf)}
+        limits = {"a5": (float(np.log(_LEAST_A5)), float(np.log(_MOST_A5)))}
+        if self.accidents_only:
+            limits |= {"alpha": (float(np.log(1 / LARGEST_HUMP - 1)), np.inf), "a4": _ODDS_IN_YOUTH}
+        return limits
 
     @property
     def rows(self) -> list[int]:
@@ -74,16 +83,18 @@ class LawModel(Model):
         return rates, np.einsum("pas,pqs->qas", self.cells.gather(derivatives), chain)
 
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
-        lines = [self._line_through_odds(likelihood, c) for c in _START_SLOPES]
         if not self.hump:
-            yield from (line[self.rows] for line in lines)
+            yield from (self._line_through_odds(likelihood, c)[self.rows] for c in _START_SLOPES)
             return
-        for line in lines[:2]:
-            for share, a5, half_way in _START_HUMPS:
-                start = line.copy()
-                start[5] = a5 / half_way - a5 / _YOUNG - line[2] * half_way**2 / 2
-                start[6], start[7] = np.log(a5), np.log(1 / share - 1)
-                yield start[self.rows]
+        line = self._line_through_odds(likelihood, _START_SLOPES[0])
+        shares, humps = _START_SHARES, _START_HUMPS
+        if self.accidents_only:
+            shares, humps = (shares[0], LARGEST_HUMP), humps[:4]
+        for share, (a5, half_way) in product(shares, humps):
+            start = line.copy()
+            start[5] = a5 / half_way - a5 / _YOUNG - line[2] * half_way**2 / 2
+            start[6], start[7] = np.log(a5), np.log(1 / share - 1)
+            yield start[self.rows]
 
     def _line_through_odds(self, likelihood: Likelihood, c: float) -> Floats:
         """Given c, G is linear in a0 to a3: regress the observed log odds on their terms."""
@@ -105,8 +116,8 @@ class LawModel(Model):
         return starts
 
 
-def fit_law(experience: Experience, law: LawName, largest_hump: float = 1.0) -> Fit:
+def fit_law(experience: Experience, law: LawName, accidents_only: bool = False) -> Fit:
     """The best of several searches for each schedule. None of them leaves the valid laws."""
     infancy = bool(experience.first_ages.min() < END_OF_INFANCY)
-    model = LawModel(experience.cells, law == "eight_parameter", infancy, largest_hump)
+    model = LawModel(experience.cells, law == "eight_parameter", infancy, accidents_only)
     return fit(model, experience.likelihood, thorough=True)

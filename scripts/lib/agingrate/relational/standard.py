@@ -17,9 +17,6 @@ from agingrate.relational.law_fits import LawName, fit_law
 from agingrate.relational.pooling import Period, all_cause_rows, by_age, in_years, periods
 
 AGE_MAX = 99
-# Left free, the second component of recent tables takes a tenth to a third of all deaths. As
-# theta0 does not shift it, no group could then be much healthier than such a standard.
-LARGEST_HUMP = 0.01
 KEYS = ["sex", "start", "span"]
 FIT_COLUMNS = [
     *KEYS,
@@ -76,11 +73,11 @@ def law_tables(
     schedules: Mapping[tuple[str, Period], pd.DataFrame],
     law: LawName,
     method: Method,
-    largest_hump: float = 1.0,
+    accidents_only: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fits and their curves. Standard errors are the likelihood's own, without dispersion."""
     experience = Experience.of(list(schedules.values()), method)
-    result = fit_law(experience, law, largest_hump)
+    result = fit_law(experience, law, accidents_only)
     keys = pd.DataFrame([(sex, when.start, when.span) for sex, when in schedules], columns=KEYS)
     keys = keys.assign(law=law)
     curves = experience.tidy(keys, fitted_rate=result.rates)
@@ -109,7 +106,11 @@ def fit_standard(
     age_max: float = AGE_MAX,
     method: Method = "poisson",
 ) -> Standard:
-    """By default as in the paper: five parameters for women, and otherwise eight if they fit."""
+    """By default as in the paper: five parameters for women, and otherwise eight if they fit.
+
+    The second component is kept to an accident hump. Left free, in recent tables it takes a large
+    part of all deaths, and as theta0 does not shift it, no group could be much healthier.
+    """
     rows, when = in_years(all_cause_rows(counts, sex), year)
     schedule = {(sex, when): closed_ages(rows, age_max)}
     usual: list[LawName] = ["eight_parameter", "five_parameter"]
@@ -117,7 +118,7 @@ def fit_standard(
     if layout(rows) == "cohort":
         notes.append(f"The standard is a table of cohorts: {when} is taken as a year of birth.")
     for name in [law] if law else usual[sex == "female" :]:
-        fit, curve = law_tables(schedule, name, method, LARGEST_HUMP)
+        fit, curve = law_tables(schedule, name, method, accidents_only=True)
         if fit["a0"].notna().all():
             return Standard(fit, curve, notes)
         failure = f"the {name.replace('_', '-')} law has no valid fit ({fit['status'].iloc[0]})"

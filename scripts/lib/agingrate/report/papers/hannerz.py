@@ -34,8 +34,8 @@ def _brass(results: Results) -> Section:
     text = (
         "Brass relates two life tables by a straight line between their log odds of having died. "
         f"From Swedish men of 1801–10 to those of 1921–30, least squares gives the level "
-        f"{cell_text(line['alpha'], '.2f')} and the slope {line['beta']:.2f}. A slope of 1 would make the two "
-        "curves parallel."
+        f"{cell_text(line['alpha'], '.2f')} and the slope {line['beta']:.2f}. A slope of 1 would "
+        "make the two curves parallel."
     )
     caption = "Figure 1. The log odds of having died by each age, for Swedish men of two decades."
     figure = Figure("figure_1", caption, results.table("log_odds"), plots.two_decades)
