@@ -6,7 +6,7 @@ from scipy.stats import chi2
 from agingrate.config.loading import load
 from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.files import read_table
-from agingrate.readers import read_groups
+from agingrate.readers.source import read_grouped
 from agingrate.relational.graduation import TABLES, graduate
 from agingrate.relational.life_table import life_table
 from agingrate.resources import embedded
@@ -119,7 +119,8 @@ def test_what_cannot_be_graduated_says_why(exact, women, nation):
 
 def test_the_general_tool_gives_the_paper_s_choices(exact, women, men):
     sweden = pd.concat([exact(women, range(101), 1e5), exact(men, range(101), 1e5, sex="male")])
-    result = graduate(read_groups(table=embedded("hannerz_insured.csv")), sweden, as_published=True)
+    insured, _ = read_grouped(table=embedded("hannerz_insured.csv"))
+    result = graduate(insured, sweden, as_published=True)
     chosen = result.tables["models"].query("chosen")
     assert chosen["paper_model"].tolist() == ["W2", "M6"]
     assert chosen["minus_2_log_l"].tolist() == pytest.approx([9348.589, 33570.282], abs=1)

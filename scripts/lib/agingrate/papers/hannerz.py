@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.papers.outcome import Dataset, Outcome
-from agingrate.readers.source import read_groups
+from agingrate.readers.source import read_grouped
 from agingrate.relational.comparison import HAZARDS, ODDS, compare
 from agingrate.relational.empirical import brass_line, died_by_mid_age, log_odds, profiles
 from agingrate.relational.experience import Experience
@@ -47,7 +47,7 @@ def shipped_standards() -> dict[str, Standard]:
 
 def subsets() -> Outcome:
     """Section 2: seven subsets against all Swedish men, in Tables 1 and 2."""
-    groups = read_groups(table=embedded("hannerz_subsets.csv"))
+    groups = read_grouped(table=embedded("hannerz_subsets.csv"))[0]
     groups = {"all": groups.pop("all"), **groups}
     men, names = Experience.of(list(groups.values())), np.array(list(groups))
     seen = profiles(men.deaths / men.exposure, men.age_span)
@@ -67,7 +67,7 @@ def subsets() -> Outcome:
 
 def insured(standards: Mapping[str, Standard]) -> Outcome:
     """Section 3: models W1-W5 and M1-M7 of Tables 3 and 4."""
-    groups = read_groups(table=embedded("hannerz_insured.csv"))
+    groups = read_grouped(table=embedded("hannerz_insured.csv"))[0]
     labels = pd.DataFrame({"group": list(groups)})
     tables: dict[str, list[pd.DataFrame]] = {"models": [], "parameters": [], "insured": []}
     for sex, standard in standards.items():
