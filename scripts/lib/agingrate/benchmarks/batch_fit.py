@@ -3,18 +3,21 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize
 
 from agingrate.arrays import Floats
 from agingrate.benchmarks import Timing
-from agingrate.counts import Schedules, schedules
+from agingrate.counts import Schedules, View, schedules
+from agingrate.errors import TooLittleData
 from agingrate.fitting import CentralRate, CurveModel, Poisson, fit
 from agingrate.fitting.schedules import HUMAN_FIRST_AGE, AgeWindow
 from agingrate.laws import named
-from agingrate.readers import external
+from agingrate.readers import hmd_index
 from agingrate.readers.source import read_source
 
 _SEXES = ("female", "male")
@@ -29,22 +32,21 @@ _EQUALLY_HIGH = 1e-7
 
 
 def measure(external_dir: Path) -> Iterator[Timing]:
-    counts = read_source(embedded="denmark").counts
-    danish = [AgeWindow().select(schedules(counts, sex, "period")) for sex in _SEXES]
-    found = {name: external.locate(name.lower(), external_dir) for name in ("Sweden", "Japan")}
-    outside = {name: files.read().counts for name, files in found.items() if files}
-    runs = f"Danish periods: every run of 1 to {_LONGEST_RUN} consecutive years, so they overlap"
-    if outside:
-        batches = [
-            AgeWindow().select(schedules(table, sex, view))
-            for table in outside.values()
-            for sex in _SEXES
-            for view in ("period", "cohort")
-        ]
-        yield compare("batch_fit", *_joined(batches), f"years and cohorts: {', '.join(outside)}")
-    name = "batch_fit_denmark" if outside else "batch_fit"
+    """`batch_fit` is on the calendar years of the HMD countries present, or else on Denmark."""
+    hmd = external_dir / "hmd"
+    files = hmd_index.countries(hmd) if hmd.is_dir() and hmd_index.index(hmd) else {}
+    countries = {code: read_source(hmd=hmd, country=code).counts for code in files}
+    yearly = {code: _single_years(counts, "period") for code, counts in countries.items()}
+    if years := [batch for batches in yearly.values() for batch in batches]:
+        codes = ", ".join(code for code, batches in yearly.items() if batches)
+        yield compare("batch_fit", *_joined(years), f"each calendar year of {codes}")
+    danish = _single_years(read_source(embedded="denmark").counts, "period")
+    runs = f"Denmark: every run of 1 to {_LONGEST_RUN} consecutive years, so they overlap"
+    name = "batch_fit_denmark" if years else "batch_fit"
     yield compare(name, *_joined(danish, _LONGEST_RUN), runs)
-    yield compare("batch_fit_few", *_joined(danish), "Danish single years")
+    yield compare("batch_fit_few", *_joined(danish), "each calendar year of Denmark")
+    if "SWE" in countries and (cohorts := _single_years(countries["SWE"], "cohort")):
+        yield compare("batch_fit_restarts", *_joined(cohorts), "each birth cohort of Sweden")
 
 
 def compare(name: str, age: Floats, data: Poisson, described: str) -> Timing:
@@ -95,6 +97,15 @@ def general_fit(
     bounds = [(None, None), (None, None), (0.0, None), (0.0, None)]
     with np.errstate(all="ignore"):
         return float(minimize(loss, start / _UNITS, method="L-BFGS-B", bounds=bounds).fun)
+
+
+def _single_years(counts: pd.DataFrame, view: View) -> list[Schedules]:
+    """The schedules that are fitted by default, if the data have single ages."""
+    batches = []
+    for sex in _SEXES:
+        with suppress(TooLittleData):
+            batches.append(AgeWindow().select(schedules(counts, sex, view, age_span=1.0)))
+    return batches
 
 
 def _joined(batches: Sequence[Schedules], longest_run: int = 1) -> tuple[Floats, Poisson]:

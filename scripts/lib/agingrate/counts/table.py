@@ -51,6 +51,7 @@ def _check(counts: pd.DataFrame) -> None:
         f"a sex other than {', '.join(SEXES)}": ~counts["sex"].isin(SEXES),
         "no age": counts["age"].isna(),
         "a negative or infinite count": ((amounts < 0) | np.isinf(amounts)).any(axis=1),
+        "a width that is not positive": (counts[["age_span", "year_span"]] <= 0).any(axis=1),
         "the same cell as an earlier row": counts.duplicated(CELL),
     }
     for fault, rows in faults.items():

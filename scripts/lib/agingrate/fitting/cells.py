@@ -21,7 +21,10 @@ class Cells(ABC):
 
     @cached_property
     def order(self) -> int:
-        """Two nodes err by under a millionth on single years of human age. Wide groups get more."""
+        """Two nodes for single years, six for wide groups.
+
+        The central rate from two errs by about LAR x rate^3 / 1000 of itself, in units of the width.
+        """
         return 2 if len(self.age) >= 15 and np.max(self.age_span) <= 1 else 6
 
     @cached_property

@@ -78,15 +78,21 @@ def inverse(matrix: Floats, free: Flags) -> Floats:
 
 
 def least_pivot(matrix: Floats, free: Flags) -> Floats:
-    """1 if the free parameters are uncorrelated, near 0 if the data cannot tell them apart."""
-    if len(free) < _LAPACK_FROM:
-        pivots = diagonal(_eliminated(matrix, matrix[:, :0], free))
-        least = np.where(free, pivots / diagonal(matrix), 1.0).min(axis=0)
+    """The least pivot in any order of elimination: 1 - R^2 of one parameter on all the others.
+
+    It is 1 if the free parameters are uncorrelated, and near 0 if the data cannot tell them apart.
+    """
+    size = len(free)
+    if size < _LAPACK_FROM:
+        identity = np.broadcast_to(np.eye(size)[:, :, None], matrix.shape)
+        variance = diagonal(_eliminated(matrix, identity, free)[:, size:])
     elif (factor := _lone_factor(matrix, free)) is not None:
-        least = (np.diag(factor) ** 2 / diagonal(matrix)[free]).min(keepdims=True)
+        variance = np.zeros(free.shape)
+        variance[free] = np.square(lapack.dtrtri(factor)[0]).sum(axis=1)
     else:
-        least = np.linalg.eigvalsh(np.moveaxis(_scaled(matrix, free)[0], 2, 0))[:, 0]
-    return np.where((free & ~(diagonal(matrix) > 0)).any(axis=0), 0.0, least)
+        variance = diagonal(inverse(matrix, free))
+    inflation = np.where(free, variance * diagonal(matrix), 1.0)
+    return np.asarray(1 / np.where(inflation > 0, inflation, np.inf).max(axis=0))
 
 
 def _lone_factor(matrix: Floats, free: Flags) -> Floats | None:

@@ -85,7 +85,7 @@ def minimise(
             curvature=information,
             stiffness=diagonal(information),
             damping=np.zeros(count),
-            steady=np.ones(count, bool),
+            drift=np.full(count, np.nan),
         ).take(np.flatnonzero(valid))
         for steps_left in reversed(range(most_steps)):
             target, gain, arrived, stuck = search.propose(tolerance)
@@ -95,6 +95,7 @@ def minimise(
             if ended.size:
                 place = search.place[ended]
                 theta[:, place], loss[place] = search.theta[:, ended], search.loss[ended]
+                gradient[:, place] = search.gradient[:, ended]
                 information[:, :, place] = search.information.take(ended, axis=-1)
                 search, target, gain = search.take(keep), target.take(keep, axis=1), gain[keep]
             if not keep.size:
@@ -103,5 +104,7 @@ def minimise(
         free = (theta > lower) & (theta < upper)
         stationary = code == Status.CONVERGED
         code[stationary & (~free & (lower < upper)).any(axis=0)] = Status.BOUNDARY
-        code[stationary & ~(least_pivot(information, free) > _LEAST_PIVOT)] = Status.NOT_IDENTIFIED
+        # A limit that the data do not press on leaves its parameter as open as the free ones.
+        open_ = free | ((lower < upper) & (gradient**2 < 100 * TOLERANCE * diagonal(information)))
+        code[stationary & ~(least_pivot(information, open_) > _LEAST_PIVOT)] = Status.NOT_IDENTIFIED
     return Optimum(theta, loss, information, free, code)

@@ -57,9 +57,9 @@ class Search:
     # A fading maximum of the information's diagonal. Damping adds a share of it.
     stiffness: Floats
     damping: Floats
-    # Whether the last step left the information much as it was. On the way to a supremum at
-    # infinity the gain fades too, but every step shrinks the information by a constant factor.
-    steady: Flags
+    # The information's relative change per standard error along the last step; NaN before any.
+    # On the way to a supremum at infinity the gain fades too, but this grows without end.
+    drift: Floats
 
     def take(self, keep: Indices) -> Self:
         return type(self)(*(array.take(keep, axis=-1) for array in vars(self).values()))
@@ -75,7 +75,9 @@ class Search:
         gain, damped = self.gain(target), self.damping > 0
         # An estimate a hair from its limit takes the last step, so as to be exactly on it.
         lands = (target != self.theta) & ((target == self.lower) | (target == self.upper))
-        arrived = (gain < tolerance) & (self.steady | (gain == 0)) & (damped | ~lands.any(axis=0))
+        arrived = gain < tolerance
+        if arrived.any():
+            arrived &= self._settled(target, gain) & (damped | ~lands.any(axis=0))
         if damped.any():
             part = self.take(np.flatnonzero(damped))
             diagonal(part.curvature)[:] += part.damping * part.stiffness
@@ -104,7 +106,7 @@ class Search:
             **there._asdict(),
             "curvature": there.information + update,
             "stiffness": np.maximum(self.stiffness / 2, diagonal(there.information)),
-            "steady": np.abs(bend - before) <= 0.2 * before,
+            "drift": np.fmax(np.abs(bend / before - 1) - 1e-9, 0.0) / np.sqrt(before + 1e-300),
         }
         refused = np.flatnonzero(~(achieved > _REFUSED))
         for name, value in moved.items():
@@ -115,6 +117,12 @@ class Search:
         raised = 8 * self.damping[refused]
         damping[refused] = np.where(raised > 0, raised, _FIRST_DAMPING)
         self.damping = damping * (damping > _LEAST_DAMPING)
+
+    def _settled(self, target: Floats, gain: Floats) -> Flags:
+        """Whether the information would hardly change on the way to `target`."""
+        close = (np.abs(target - self.theta) <= 1e-3 * np.abs(self.theta)).all(axis=0)
+        change = self.drift * np.sqrt(2 * np.maximum(gain, 1e-8))
+        return np.where(np.isnan(self.drift), close, change < 0.1)
 
     def _achieved(self, there: Quadratic, gain: Floats) -> Floats:
         """The fall in the loss as a share of the promised gain; NaN at an invalid point."""

@@ -36,6 +36,8 @@ def by_group(labels: ArrayLike) -> Floats:
 
 def trend(time: Floats) -> Floats:
     """A straight line, given by its two ends, so that limits on the ends hold all along it."""
+    if np.ptp(time) == 0:
+        return common(len(time))
     late = (time - time.min()) / np.ptp(time)
     return np.column_stack([1 - late, late])
 
@@ -103,7 +105,7 @@ class SharedFit:
 
     @property
     def deviance(self) -> float:
-        return 2 * float(self.optimum.loss[0]) if self.ok else np.nan
+        return 2 * max(float(self.optimum.loss[0]), 0.0) if self.ok else np.nan
 
     @property
     def loglik(self) -> float:

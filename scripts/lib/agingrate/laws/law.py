@@ -118,9 +118,7 @@ class Law(Curve):
         return senescent + theta[2], derivatives
 
     def linearised(self, nodes: Floats, theta: Floats, pivot: float) -> tuple[Floats, Chain]:
-        baseline, slope = self.baseline, theta[1]
-        rise = (slope - baseline.shift) * baseline.clock(nodes.max(initial=baseline.origin))
-        usable = np.maximum(np.abs(self._log_a(theta, pivot)), rise) < _LARGEST_LOG
+        baseline, slope, usable = self.baseline, theta[1], self._usable(nodes, theta, pivot)
         if not usable.all():
             theta = np.where(usable, theta, np.nan)
         is_logistic = type(baseline) is Gompertz and type(self.frailty) is Gamma
@@ -204,6 +202,16 @@ class Law(Curve):
             steep = (height, slope + baseline.shift)
             rows = next(self.frailty.starts(baseline.cumulative(knee, *steep, pivot)))
             yield np.array([*steep, *background, *rows])
+
+    def _usable(self, nodes: Floats, theta: Floats, pivot: float) -> Flags:
+        """Where the documented formula can be computed, and the baseline shows in its result."""
+        log_a, power = self._log_a(theta, pivot), theta[1] - self.baseline.shift
+        ends = self.baseline.clock(nodes.ravel()[[0, -1]] if nodes.size else np.ones(2))
+        rise = np.maximum(power * ends[0], power * ends[1])
+        usable = np.maximum(np.abs(log_a), rise) < _LARGEST_LOG
+        if self.background:
+            usable &= np.exp(np.minimum(log_a + rise, _LARGEST_LOG)) > 1e-12 * theta[2]
+        return np.asarray(usable)
 
     def _log_a(self, theta: Floats, pivot: float) -> Floats:
         return np.asarray(theta[0] - (theta[1] - self.baseline.shift) * self.baseline.clock(pivot))
