@@ -1,4 +1,4 @@
-"""On request: every fit of the core models against the best of 20 random starts."""
+# On request: every fit of the core models against the best of 20 random starts.
 
 
 rule reliability:

@@ -23,7 +23,7 @@ class Cells(ABC):
     def order(self) -> int:
         """Two nodes for single years, six for wide groups.
 
-        The central rate from two errs by about LAR x rate^3 / 1000 of itself, in units of the width.
+        The central rate from two errs by about LAR x rate^3 / 1000 of itself.
         """
         return 2 if len(self.age) >= 15 and np.max(self.age_span) <= 1 else 6
 

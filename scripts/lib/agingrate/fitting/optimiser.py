@@ -15,6 +15,8 @@ __all__ = ["MOST_STEPS", "TOLERANCE", "Objective", "Optimum", "Quadratic", "Stat
 TOLERANCE = 1e-8
 MOST_STEPS = 200
 _LEAST_PIVOT = 1e-11
+# A parameter whose error is a million times its size, and above a million, has no effect.
+_LEAST_INFORMATION = 1e-12
 
 
 class Status(IntEnum):
@@ -106,5 +108,7 @@ def minimise(
         code[stationary & (~free & (lower < upper)).any(axis=0)] = Status.BOUNDARY
         # A limit that the data do not press on leaves its parameter as open as the free ones.
         open_ = free | ((lower < upper) & (gradient**2 < 100 * TOLERANCE * diagonal(information)))
-        code[stationary & ~(least_pivot(information, open_) > _LEAST_PIVOT)] = Status.NOT_IDENTIFIED
+        distinct = least_pivot(information, open_) > _LEAST_PIVOT
+        idle = free & (diagonal(information) * np.maximum(theta**2, 1.0) < _LEAST_INFORMATION)
+        code[stationary & (~distinct | idle.any(axis=0))] = Status.NOT_IDENTIFIED
     return Optimum(theta, loss, information, free, code)

@@ -210,7 +210,7 @@ class Law(Curve):
         rise = np.maximum(power * ends[0], power * ends[1])
         usable = np.maximum(np.abs(log_a), rise) < _LARGEST_LOG
         if self.background:
-            usable &= np.exp(np.minimum(log_a + rise, _LARGEST_LOG)) > 1e-12 * theta[2]
+            usable &= np.exp(np.minimum(log_a + rise, _LARGEST_LOG)) > 1e-6 * theta[2]
         return np.asarray(usable)
 
     def _log_a(self, theta: Floats, pivot: float) -> Floats:
