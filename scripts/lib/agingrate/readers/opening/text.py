@@ -23,6 +23,8 @@ _SAMPLE_BYTES = 200_000
 _SAMPLE_LINES = 300
 _CHUNK_CELLS = 1_000_000
 _SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
+# Eurostat puts commas between its labels, and tabs between its numbers.
+_EUROSTAT_HEADER = re.compile(rb"(\w+(?:,\w+)+)\\\w+(?=\t)")
 _WIDE_GAP = "  "
 
 
@@ -30,6 +32,8 @@ def text_grid(content: bytes, origin: Origin, encoding: str | None) -> Grid:
     text = _utf8(content, origin, encoding).replace(b"\r\r\n", b"\n")
     text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a\x00")
     _refuse_other_kinds(text, origin)
+    if eurostat := _EUROSTAT_HEADER.match(text):
+        text = (eurostat[1] + text[eurostat.end() :]).replace(b",", b"\t")
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1].decode(errors="replace"), text[declared.end() :]
     else:

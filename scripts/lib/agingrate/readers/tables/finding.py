@@ -103,6 +103,7 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
     introduced = not row[0] or row[0] in dimensions or given
     if set(years) >= set(numbers):
         has_age = any(parse_age(cell) for cell in cells if cell not in years)
+        introduced |= any(dimension_named(cell) in ("age", "sex") for cell in cells)
         return not has_age and (introduced or (len(numbers) > 2 and _is_run(numbers)))
     return introduced and _is_run(numbers) and len(numbers) > (1 if row[0] else 3)
 
@@ -124,9 +125,9 @@ def _first_header_row(grid: Grid, rows: list[list[str]], heads: list[bool], last
         labels = sum(parse_heading(cell).understood for cell in row[1:])
         if not labels or (row[0] and rows[first][0] and not dimension_named(row[0])):
             break
-        if sum(map(bool, row)) < 2:  # one label for all columns is a title
-            break
         first -= 1
+    while first < last and sum(map(bool, rows[first])) < 2:  # one label for all is a title
+        first += 1
     return first
 
 

@@ -1,0 +1,139 @@
+"""Each check passes simulated sound data, and finds the fault that is put into them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agingrate.audit import audit
+from agingrate.counts import as_counts
+from agingrate.files import write_json, write_table
+from agingrate.plots.style import house_style, save
+from agingrate.report.blocks import Figure
+from agingrate.report.population.audit import sections
+from agingrate.report.results import Results
+
+
+def simulated(size=3e5, years=range(1980, 2000), ages=range(30, 110), seed=0):
+    """Logistic mortality that falls by 1% a year, with a large cohort born in 1920."""
+    cells = pd.MultiIndex.from_product(
+        [["female", "male"], years, ages], names=["sex", "year", "age"]
+    )
+    table = cells.to_frame(index=False)
+    gompertz = 3e-5 * np.exp(0.098 * table["age"] - 0.01 * (table["year"] - 1980))
+    table["exposure"] = (
+        size * np.exp(-gompertz / 0.12) * np.where(table["year"] - table["age"] == 1920, 1.4, 1)
+    )
+    rates = gompertz / (1 + 0.7 * gompertz) + 5e-4
+    return as_counts(
+        table.assign(deaths=np.random.default_rng(seed).poisson(rates * table["exposure"]))
+    )
+
+
+def findings(counts, level="warning", **source):
+    table = audit(counts, source).findings
+    return table[table["level"] == level].set_index("check")["finding"].to_dict()
+
+
+def scaled(rows, factor, column="deaths"):
+    counts = simulated()
+    counts.loc[counts.eval(rows), column] *= factor
+    return counts
+
+
+@pytest.mark.parametrize("size", [3e1, 1e3, 3e5, 1e7])
+@pytest.mark.parametrize("years", [range(1980, 2000), [1990]])
+def test_sound_data_pass(size, years):
+    for seed in range(3):
+        counts = simulated(size, years, seed=seed)
+        assert findings(counts) == {}
+        assert "shock_years" not in findings(counts, "note")
+
+
+def test_gaps():
+    counts = scaled("year in (1984, 1985) or (year == 1990 and age == 70)", np.nan)
+    said = findings(counts[(counts["age"] != 41) & (counts["year"] != 1997)])["gaps"]
+    assert "no rates for 1984-1985, 1997" in said
+    assert "no rows for ages 41" in said
+    assert "2 cells, at ages 70 in 1990" in said
+
+
+def test_a_lower_open_age_in_some_years_is_no_gap():
+    counts = simulated().query("year > 1985 or age <= 90").copy()
+    counts.loc[counts.eval("year <= 1985 and age == 90"), "age_span"] = np.nan
+    assert "gaps" not in findings(counts)
+
+
+@pytest.mark.parametrize("column", ["deaths", "exposure"])
+def test_heaping(column):
+    counts = scaled("age % 10 == 0 and year < 1990", 1.2, column)
+    assert "in 1980-1989:" in findings(counts)["age_heaping"]
+    index = audit(counts).heaping.query("first_year == 1980 and counted == 'rates'")["heaping"]
+    assert index.item() == pytest.approx(1.2 if column == "deaths" else 1 / 1.2, rel=0.02)
+
+
+def test_falling_and_low_rates():
+    found = findings(scaled("age >= 95 and year >= 1990", 0.25))
+    assert "from age 95 at the earliest in 1990-1999" in found["falling_rates"]
+    assert "from age 95 in 1990-1999" in found["low_rates"]
+    assert set(findings(scaled("age > 0", 0.2))) == {"low_rates"}
+
+
+def test_exposure_of_other_people():
+    counts = simulated()
+    counts["exposure"] *= np.random.default_rng(1).lognormal(0, 0.15, len(counts))
+    assert "in 1980-1999" in findings(counts)["rough_rates"]
+
+
+def test_deaths_without_exposure():
+    said = findings(scaled("age == 95 and year == 1990", 0, "exposure"))["deaths_without_exposure"]
+    assert said.startswith("2 cells have deaths but zero or unknown exposure, at ages 95 in 1990")
+
+
+def test_releases_and_the_readers_warnings():
+    assert findings(simulated(), releases={"a": "1 May 2020", "b": "1 May 2020"}) == {}
+    found = findings(
+        simulated(), releases={"a": "1 May 2020", "b": "2 May 2021"}, warnings=["Odd."]
+    )
+    assert "a: 1 May 2020; b: 2 May 2021" in found["releases"]
+    assert found["reading"] == "Odd."
+
+
+def test_shock_years_and_unfinished_cohorts():
+    notes = findings(scaled("year == 1987", 1.15), "note")
+    assert "at ages 50+ in 1987 (" in notes["shock_years"]
+    # The cohort of 1898 is the last to finish its year of age 100 by the end of 1999.
+    assert "born from 1899 on are not seen to age 100" in notes["unfinished_cohorts"]
+
+
+def test_sexes_that_miss_their_total():
+    counts = simulated()
+    counts = as_counts(pd.concat([counts, counts.query("sex == 'male'").assign(sex="total")]))
+    assert "parts_and_totals" in findings(counts)
+
+
+THIN = {
+    "sound": simulated(1e4),
+    "four ages": simulated(ages=range(60, 64)),
+    "one cell": simulated(years=[1990], ages=[85]),
+    "only an open group": simulated(ages=[85]).assign(age_span=np.nan),
+    "no deaths": simulated().assign(deaths=0.0),
+    "one cause": simulated(1e3).assign(cause="cancer"),
+    "undated": simulated(years=[1990]).assign(year=np.nan, year_span=np.nan),
+    "cohorts": simulated(1e4).assign(cohort=lambda table: table["year"] - 100, year=np.nan),
+}
+
+
+@pytest.mark.parametrize("name", THIN)
+def test_the_report_has_every_check_whatever_the_data(name, tmp_path):
+    found = audit(THIN[name])
+    tables = {"counts": THIN[name], "audit": found.findings, "audit_heaping": found.heaping}
+    tables |= {"audit_top_ages": found.top_ages, "audit_shocks": found.shocks}
+    for stem, table in tables.items():
+        write_table(table, tmp_path / f"{stem}.csv")
+    write_json({"layout": "period"}, tmp_path / "source.json")
+    (section,) = sections(Results(tmp_path.iterdir()))
+    assert len(found.findings) == 11
+    assert section.audit
+    for figure in (block for block in section.blocks if isinstance(block, Figure)):
+        with house_style():
+            save(figure.draw(figure.numbers), [tmp_path / "figure.png"])

@@ -1,0 +1,80 @@
+import io
+
+import pandas as pd
+import pytest
+import yaml
+
+from agingrate.cli import main
+from agingrate.readers import read_source
+
+
+@pytest.fixture
+def check(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        assert main(["check", *map(str, arguments)]) == status
+        printed = capsys.readouterr()
+        return printed.out + printed.err
+
+    return run
+
+
+def entry(printed):
+    return yaml.safe_load(printed[printed.index("populations:") :])["populations"][0]
+
+
+def test_it_says_what_it_understood_and_what_can_be_done(check, write, clean_text):
+    printed = " ".join(check(write(clean_text), "--by-year").split())
+    for said in (
+        "sexes female, male",
+        "years 2000-2001",
+        "ages 80-89 years, in groups of 5; and 90+",
+        "female: deaths 6,855, exposure 71,642",
+        "2000: deaths 6,428",
+        "aging rate yes, for periods",
+        "fits, tests no.",
+        "GMP model no.",
+    ):
+        assert said in printed
+
+
+def test_files_in_any_order_give_an_entry_that_works(check, write, clean_text, clean):
+    wide = pd.read_csv(io.StringIO(clean_text)).pivot(index=["sex", "age"], columns="year")
+    write(wide["exposure"].to_csv(), "a: #1.csv")
+    write(wide["deaths"].to_csv(), "b.csv")
+    printed = check("a: #1.csv", "b.csv")
+    keys = entry(printed)
+    assert keys.pop("name") == "b"
+    assert read_source(**keys).counts.equals(clean)
+    write(printed[printed.index("populations:") :], "config.yaml")
+    assert "years       2000-2001" in check()
+
+
+def test_a_question_is_answered_with_set(check, write, clean_text):
+    path = write(clean_text.replace("exposure", "population"))
+    printed = check(path, status=1)
+    assert "population_date" in printed
+    assert "female: deaths 6,855" in printed
+    assert entry(check(path, "--set", "population_date=mid_year"))["population_date"] == "mid_year"
+    assert "Did you mean 'sheet'" in check(path, "--set", "shet=1", status=1)
+
+
+def test_one_bad_population_does_not_hide_the_others(check, write, clean_text):
+    write(clean_text.replace("1320", "-1"), "bad.csv")
+    write(clean_text, "good.csv")
+    write("populations: [{name: bad, table: bad.csv}, {name: good, table: good.csv}]", "c.yaml")
+    printed = check("c.yaml", status=1)
+    assert "bad.csv, line 3" in printed
+    assert "aging rate  yes" in printed
+
+
+def test_bad_arguments(check, write):
+    assert "line 2" in check(write("papers: []\n  oops: [", "c.yaml"), status=1)
+    assert "no such file" in check("absent.csv", status=1)
+    assert "config.yaml" in check(status=1)
+
+
+def test_labels_cannot_steer_the_terminal(check, write):
+    path = write("age,cause,deaths,exposure\n80,\x1b[2Jflu,1,90\n81,\x1b[2Jflu,1,80\n")
+    assert "\x1b" not in check(path)

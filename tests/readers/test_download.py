@@ -1,0 +1,55 @@
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from agingrate.errors import AgingrateError
+from agingrate.readers.pinned import Pinned, download
+
+CONTENT = b"invented bytes\n" * 5000
+SHA256 = hashlib.sha256(CONTENT).hexdigest()
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests += 1
+        self.send_response(404 if "absent" in self.path else 200)
+        self.send_header("Content-Length", str(len(CONTENT)))
+        self.end_headers()
+        self.wfile.write(CONTENT[: 3000 if "broken" in self.path else None])
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as running:
+        running.requests, running.url = 0, f"http://127.0.0.1:{running.server_port}"
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        yield running
+        running.shutdown()
+
+
+def test_a_file_is_fetched_once(server, tmp_path):
+    pinned = Pinned(f"{server.url}/data.rda", SHA256)
+    for _ in range(2):
+        assert download(pinned, tmp_path / "new").read_bytes() == CONTENT
+    assert server.requests == 1
+
+
+@pytest.mark.parametrize(
+    ("folder", "sha256", "said"),
+    [
+        ("changed", "0" * 64, "its SHA-256 is not the pinned one"),
+        ("broken", SHA256, "the connection failed or broke off"),
+        ("absent", SHA256, "the server answered 404"),
+    ],
+)
+def test_a_failure_leaves_nothing_and_says_what_to_do(folder, sha256, said, server, tmp_path):
+    with pytest.raises(AgingrateError, match=said) as caught:
+        download(Pinned(f"{server.url}/{folder}/data.rda", sha256), tmp_path)
+    assert f"save it as {tmp_path / 'data.rda'}" in str(caught.value)
+    assert list(tmp_path.iterdir()) == []
