@@ -74,6 +74,7 @@ def test_the_tables_add_up_to_their_printed_sums():
 def test_section_2(run):
     table = run[0].tables["relations"].query("relation != 'brass'")
     assert set(table["group"]) == set(SECTION_2)
+    assert table["p"].notna().all() and table.query("p >= 0.05")["group"].tolist() == ["divorced"]
     for group, rows in table.groupby("group"):
         assert rows["ratio"].tolist() == pytest.approx(SECTION_2[group][:2], abs=5e-5)
         assert rows["deviance"].tolist() == pytest.approx(SECTION_2[group][2:], abs=5e-3)

@@ -42,6 +42,11 @@ def test_no_deaths_and_too_many_give_no_odds_ratio():
     assert np.isnan(excess.loc["proportional_odds", "ratio"])
 
 
+def test_sparse_cells_get_no_test_of_fit():
+    assert compared(1e4 * hazard(died))["p"].notna().all()
+    assert compared(20 * hazard(died), exposure=20.0)["p"].isna().all()
+
+
 def test_empirical_odds():
     assert died_by_mid_age(np.array([0.1, 0.2]), np.array([2.0, 4.0])) == pytest.approx(
         1 - np.exp([-0.1, -0.6])

@@ -17,6 +17,8 @@ from agingrate.fitting import Likelihood, Model, Poisson, fit
 HAZARDS, ODDS, BRASS = "proportional_hazards", "proportional_odds", "brass"
 RELATIONS = (HAZARDS, ODDS, BRASS)
 _COLUMNS = ["group", "relation", "status", "ratio", "alpha", "beta"]
+# The deviance is no test of fit if more than this share of the cells expects so few deaths.
+_MOST_THIN, _FEW_DEATHS = 0.2, 2.0
 _LOG_ODDS_LIMIT, _BISECTIONS = 30.0, 60
 
 
@@ -95,7 +97,8 @@ def compare(
         deviance = np.where(total > 0, np.maximum(2 * counts.loss(rates[relation]), 0), np.nan)
         df = np.maximum(cells - size, 0)
         table["status"] = table["status"].where(total > 0, "too_few_deaths")
-        p = chdtrc(np.where(df > 0, df, np.nan), deviance)
+        thin = (counts.used & (counts.expected(rates[relation]) < _FEW_DEATHS)).sum(axis=0)
+        p = chdtrc(np.where((df > 0) & (thin <= _MOST_THIN * cells), df, np.nan), deviance)
         tables.append(table.assign(deviance=deviance, df=df, p=p))
     return Comparison(pd.concat(tables).sort_index(kind="stable", ignore_index=True), rates)
 
