@@ -64,7 +64,8 @@ def test_no_table_that_is_kept_holds_a_count_or_a_rate(bundle, own_run):
     for file in bundle.glob("results/**/*.csv"):
         for name, column in read_table(file).select_dtypes(float).items():
             found = {f"{value:.9g}" for value in column} & private
-            assert len(found) <= 0.1 * column.nunique(), (file, name)
+            # A simple fraction, such as a p-value, can equal a rate by chance.
+            assert len(found) <= 2 + 0.1 * column.nunique(), (file, name)
 
 
 def test_the_bundle_names_no_folder_of_the_machine(bundle, own_run, project):
