@@ -9,8 +9,8 @@ if TYPE_CHECKING:
 
 with job(snakemake.log):
     counts, source = read_table(snakemake.input.counts), read_json(snakemake.input.source)
-    settings = snakemake.params
+    fitted, settings = read_table(snakemake.input.fits), snakemake.params
     tests = population_tests(
-        counts, settings.fits, settings.inference, source["age_unit"], settings.seed
+        counts, fitted, settings.fits, settings.inference, source["age_unit"], settings.seed
     )
     write_table(tests, snakemake.output.tests)

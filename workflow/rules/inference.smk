@@ -12,6 +12,7 @@ rule tests:
     input:
         counts="results/{population}/counts.csv",
         source="results/{population}/source.json",
+        fits="results/{population}/fits.csv",
     output:
         tests="results/{population}/tests.csv",
     log:

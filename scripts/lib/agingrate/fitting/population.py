@@ -91,11 +91,11 @@ def fit_batches(
         )
         owner = np.repeat(members, [len(part) for part in parts])
         for index in members:
-            fits[index] = {name: _part(fit, owner == index) for name, fit in whole.items()}
+            fits[index] = {name: part_of(fit, owner == index) for name, fit in whole.items()}
     return [fits[index] for index in range(len(batches))]
 
 
-def _part(whole: Fit, chosen: Flags) -> Fit:
+def part_of(whole: Fit, chosen: Flags) -> Fit:
     columns = np.flatnonzero(chosen)
     return replace(
         whole,

@@ -74,10 +74,6 @@ def simulated_cohorts(case: Case, count: int, seed: int, sex: str = "total") -> 
     return schedules(cells, sex, "cohort").years(-AGES[0], count - AGES[0] - 1)
 
 
-def _subject(batch: Schedules) -> Subject:
-    return Subject(batch, LAW, np.ones(len(batch), bool), True, pd.DataFrame(), {})
-
-
 def calibrate(
     case: Case, cohorts: int = 2000, seed: int = 0, tested: int = 999, resampled: int = 199
 ) -> dict[str, Any]:
@@ -87,7 +83,7 @@ def calibrate(
     """
     # Every other cohort, since approximated neighbours share their deaths.
     batch = simulated_cohorts(case, 2 * cohorts, seed).take(np.arange(0, 2 * cohorts, 2))
-    subject, factor = _subject(batch), batch.variance_factor
+    subject, factor = Subject.of(batch, LAW), batch.variance_factor
     own_seed = int(seed_for(seed, case, "replicates").generate_state(1)[0])
     row: dict[str, Any] = asdict(case) | {
         "cohorts": len(batch),
@@ -134,7 +130,7 @@ def calibrate_joint(
     tables = []
     for own_seed in seed_for(seed, case, "joint").generate_state(populations).tolist():
         both = [simulated_cohorts(case, cohorts, own_seed, sex) for sex in ("female", "male")]
-        tables.append(joint_table(list(map(_subject, both)), own_seed))
+        tables.append(joint_table([Subject.of(batch, LAW) for batch in both], own_seed))
     _log.info("Joint tests: %s", case)
     table = pd.concat(tables)
     table = table.assign(

@@ -9,11 +9,12 @@ import pandas as pd
 
 from agingrate.fitting.schedules import FIT_KEYS, fit_keys
 from agingrate.inference import artefacts, joint, rivals, sensitivity
-from agingrate.inference.resampling import Noise, schedule_seeds
+from agingrate.inference.resampling import schedule_seeds
 from agingrate.inference.spline import SplineFit, fit_spline
 from agingrate.inference.subjects import Subject, subjects
 from agingrate.inference.tables import BAND_COLUMNS, bands_table, stacked
 
+NAMES = ("spline", "rivals", "sensitivity", "artefacts", "joint")
 PEAK_COLUMNS = [
     *FIT_KEYS,
     *("edf", "peak_age", "peak_age_low", "peak_age_high", "peak_age_undefined"),
@@ -34,42 +35,38 @@ def population_diagnostics(
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Tables by name, for the schedules that a verdict can rest on, and the reasons for gaps."""
     wanted = inference["diagnostics"]
+    # The atlas sets the spline's peaks in periods beside those in cohorts.
+    with_periods = {**inference, "periods": inference["periods"] or "spline" in wanted}
+    found = subjects(counts, fits, with_periods, age_unit)[0] if wanted else []
+    usable = [subject.take(subject.usable) for subject in found if subject.usable.any()]
+    has_cohorts = {s.batch.sex for s in found if s.batch.view != "period" and s.long.any()}
 
-    def usable(periods: bool) -> list[Subject]:
-        found = subjects(counts, fits, {**inference, "periods": periods}, age_unit)[0]
-        return [subject.take(subject.usable) for subject in found if subject.usable.any()]
-
-    chosen = usable(inference["periods"]) if wanted else []
+    def is_chosen(subject: Subject) -> bool:
+        is_extra = subject.batch.view == "period" and subject.batch.sex in has_cohorts
+        return bool(inference["periods"] or not is_extra)
 
     def asked(name: str) -> list[Subject]:
         _log.info("Diagnostic: %s%s.", name, "" if name in wanted else ", turned off")
-        return chosen if name in wanted else []
+        return list(filter(is_chosen, usable)) if name in wanted else []
 
-    splines = [(subject, fit_spline(subject.batch)) for subject in asked("spline")]
-    bands = [bands_table(s.batch, "spline", spline.bands(s.batch.mid_age)) for s, spline in splines]
-    if "spline" in wanted:
-        # The atlas sets the peaks of periods beside those of cohorts.
-        done = {(subject.batch.sex, subject.batch.view) for subject in chosen}
-        others = [s for s in usable(True) if (s.batch.sex, s.batch.view) not in done]
-        splines += [(subject, fit_spline(subject.batch)) for subject in others]
+    splines = [(subject, fit_spline(subject.batch)) for subject in usable if "spline" in wanted]
+    bands = [
+        bands_table(subject.batch, "spline", spline.bands(subject.batch.mid_age))
+        for subject, spline in splines
+        if is_chosen(subject)
+    ]
     tables = {
         "spline": stacked(bands, BAND_COLUMNS),
         "spline_peaks": stacked((_peaks(*pair, seed) for pair in splines), PEAK_COLUMNS),
-        "rivals": stacked(map(_rivals, asked("rivals")), rivals.COLUMNS),
-        "sensitivity": stacked(
-            map(sensitivity.sensitivity_table, asked("sensitivity")), sensitivity.COLUMNS
-        ),
+        "rivals": stacked(rivals.rivals_tables(asked("rivals")), rivals.COLUMNS),
+        "sensitivity": sensitivity.sensitivity_table(asked("sensitivity")),
         "artefacts": stacked(map(artefacts.artefacts_table, asked("artefacts")), artefacts.COLUMNS),
         "joint": joint.joint_table(asked("joint"), seed),
     }
     tables["rivals_summary"] = rivals.rivals_summary(tables["rivals"])
-    off = [
-        name
-        for name in ("spline", "rivals", "sensitivity", "artefacts", "joint")
-        if name not in wanted
-    ]
+    off = [name for name in NAMES if name not in wanted]
     reasons = [f"Turned off under `inference: diagnostics`: {', '.join(off)}."] if off else []
-    if wanted and not chosen:
+    if wanted and not any(map(is_chosen, usable)):
         reasons.append("No schedule is long and large enough for the further checks.")
     elif "joint" in wanted and tables["joint"].empty:
         reasons.append(
@@ -77,14 +74,6 @@ def population_diagnostics(
             f"each, with at least {joint.LEAST_DEATHS:,} deaths apiece."
         )
     return tables, reasons
-
-
-def _rivals(subject: Subject) -> pd.DataFrame:
-    noise = Noise.of(subject.fitted, subject.batch.variance_factor)
-    # Kannisto's plateau is one death per person-year, which means nothing in other units.
-    models = [name for name in rivals.RIVALS if subject.human or "kannisto" not in name]
-    models = list(dict.fromkeys([*models, subject.law.name]))
-    return rivals.rivals_table(subject.batch, noise.dispersion, models)
 
 
 def _peaks(subject: Subject, spline: SplineFit, seed: int) -> pd.DataFrame:

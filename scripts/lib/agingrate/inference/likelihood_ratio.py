@@ -10,18 +10,22 @@ from scipy.special import chdtrc, fdtrc
 from agingrate.arrays import Floats
 from agingrate.counts import Schedules
 from agingrate.fitting import Fit
-from agingrate.fitting.schedules import FIT_KEYS, fit_keys, variance_scale
+from agingrate.fitting.schedules import FIT_KEYS, fits_table
 from agingrate.laws import LAWS
 
 COLUMNS = [*FIT_KEYS, "null", "alternative", "lr", "p", "dispersion", "p_adjusted"]
-# A smaller statistic is the optimiser's tolerance, not evidence.
-_ZERO = 1e-7
+# A smaller statistic is the optimiser's tolerance or a table's rounding, not evidence.
+_ZERO, _ROUNDING = 1e-7, 2e-11
 
 
 def statistic(null: Fit, alternative: Fit) -> Floats:
     """Twice the gain in log-likelihood; NaN if either fit failed."""
-    gain = null.deviance - alternative.deviance
-    return np.where(gain < _ZERO, 0.0, gain)
+    return _gain(null.deviance, alternative.deviance)
+
+
+def _gain(before: ArrayLike, after: ArrayLike) -> Floats:
+    before, after = np.asarray(before, float), np.asarray(after, float)
+    return np.where(before - after < _ZERO + _ROUNDING * after, 0.0, before - after)
 
 
 def boundary_p(lr: ArrayLike, dispersion_df: ArrayLike = np.nan) -> Floats:
@@ -37,16 +41,23 @@ def boundary_p(lr: ArrayLike, dispersion_df: ArrayLike = np.nan) -> Floats:
 
 def tests_table(batch: Schedules, fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Test each fitted law against each fitted law that lacks its frailty or its background."""
+    return tests_between(fits_table(batch, fits), batch.variance_factor)
+
+
+def tests_between(fits: pd.DataFrame, variance_factor: float) -> pd.DataFrame:
+    """The same, from the rows that one batch has in fits.csv."""
+    by_model = {
+        str(name): rows.reset_index(drop=True) for name, rows in fits.groupby("model", sort=False)
+    }
     tables = []
-    for name, alternative in fits.items():
-        scale = variance_scale(batch, alternative)
+    for name, larger in by_model.items():
+        scale = np.fmax(larger["dispersion"], variance_factor)
         for simpler in LAWS[name].nested().values():
-            if simpler.name not in fits:
+            if simpler.name not in by_model:
                 continue
-            lr = statistic(fits[simpler.name], alternative)
-            table = fit_keys(batch).assign(null=simpler.name, alternative=name, lr=lr)
-            table["p"], table["dispersion"] = boundary_p(lr), alternative.dispersion
-            tables.append(table.assign(p_adjusted=boundary_p(lr / scale, alternative.pearson[1])))
+            lr = _gain(by_model[simpler.name]["deviance"], larger["deviance"])
+            table = larger.assign(null=simpler.name, alternative=name, lr=lr, p=boundary_p(lr))
+            tables.append(table.assign(p_adjusted=boundary_p(lr / scale, larger["dispersion_df"])))
     if not tables:
         return pd.DataFrame(columns=COLUMNS)
-    return pd.concat(tables).sort_index(kind="stable", ignore_index=True)
+    return pd.concat(tables).sort_index(kind="stable", ignore_index=True)[COLUMNS]

@@ -1,6 +1,6 @@
 """Rival laws on one likelihood, compared by AIC and by how they predict the oldest ages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,12 @@ import pandas as pd
 
 from agingrate.arrays import Flags, Floats
 from agingrate.counts import Schedules
-from agingrate.fitting import Poisson
-from agingrate.fitting.schedules import FIT_KEYS, fit_keys, fit_schedules
+from agingrate.fitting import Fit, Poisson
+from agingrate.fitting.population import fit_batches
+from agingrate.fitting.schedules import FIT_KEYS, fit_keys
+from agingrate.inference.resampling import Noise
 from agingrate.inference.spline import deaths_to_come, fit_spline
+from agingrate.inference.subjects import Subject
 
 RIVALS = (
     "gompertz",
@@ -34,21 +37,34 @@ HELD_OUT_SHARE = 0.1
 _TIE = 1e-3
 
 
-def rivals_table(
-    batch: Schedules, dispersion: Floats | float = 1.0, models: Sequence[str] = RIVALS
-) -> pd.DataFrame:
-    """A row per schedule and model, the spline included.
+def rivals_tables(subjects: Sequence[Subject]) -> list[pd.DataFrame]:
+    """For each subject, a row per schedule and model, the spline included.
 
-    `delta_qaic` is `delta_aic` with the deviance divided by `dispersion`. The oldest ages, which
-    hold a tenth of the deaths, are predicted from a fit to the others.
+    `delta_qaic` is `delta_aic` with the deviance divided by the dispersion of the subject's law.
+    The oldest ages, which hold a tenth of the deaths, are predicted from a fit to the others.
     """
+    # Kannisto's plateau is one death per person-year, which means nothing in other units.
+    human = all(subject.human for subject in subjects)
+    models = [name for name in RIVALS if human or "kannisto" not in name]
+    models = list(dict.fromkeys([*models, *(subject.law.name for subject in subjects)]))
+    doubled = [_whole_and_younger(subject.batch) for subject in subjects]
+    return list(map(_table, subjects, doubled, fit_batches(doubled, models)))
+
+
+def _whole_and_younger(batch: Schedules) -> Schedules:
+    """Each schedule twice, the second time without its oldest ages."""
+    deaths = np.hstack([batch.deaths, np.where(_oldest(batch), np.nan, batch.deaths)])
+    return replace(batch.take(np.tile(np.arange(len(batch)), 2)), deaths=deaths)
+
+
+def _table(subject: Subject, twice: Schedules, fits: Mapping[str, Fit]) -> pd.DataFrame:
+    batch = subject.batch
     data, hidden, count = Poisson.of(batch.deaths, batch.exposure), _oldest(batch), len(batch)
     unseen = Poisson(data.deaths * hidden, data.exposure * hidden)
-    twice = batch.take(np.tile(np.arange(count), 2))
-    twice = replace(twice, deaths=np.hstack([batch.deaths, np.where(hidden, np.nan, batch.deaths)]))
+    dispersion = Noise.of(subject.fitted, batch.variance_factor).dispersion
     keys = fit_keys(batch).assign(held_out_from=batch.age[hidden.argmax(axis=0)])
     tables = []
-    for name, status, size, both in _fits(twice, models):
+    for name, status, size, both in _rates(twice, fits):
         rates, predicted = np.hsplit(np.where(np.tile(data.used, 2), both, 1.0), 2)
         with np.errstate(all="ignore"):
             deviance = 2 * data.loss(rates)
@@ -91,11 +107,11 @@ def _oldest(batch: Schedules) -> Flags:
     return np.asarray(batch.observed & is_late)
 
 
-def _fits(
-    batch: Schedules, models: Sequence[str]
+def _rates(
+    batch: Schedules, fits: Mapping[str, Fit]
 ) -> Iterator[tuple[str, np.ndarray, Floats, Floats]]:
     """Each model's name, status, number of parameters and rates."""
-    for name, fitted in fit_schedules(batch, models).items():
+    for name, fitted in fits.items():
         with np.errstate(all="ignore"):
             rates = fitted.rates
         yield name, fitted.status, np.full(len(batch), float(fitted.size)), rates

@@ -28,3 +28,9 @@ def quantile(values: ArrayLike, share: float = 0.5) -> float:
     if np.isinf(low) or np.isinf(high):
         return high if np.isinf(low) and not np.isinf(high) else low
     return float(low + (high - low) * ((known.size - 1) * share % 1))
+
+
+def spread(name: str, values: ArrayLike) -> dict[str, float]:
+    """The median as `name`, and the quartiles."""
+    ends = {"": 0.5, "_q1": 0.25, "_q3": 0.75}
+    return {name + end: quantile(values, share) for end, share in ends.items()}

@@ -1,6 +1,6 @@
 """How sigma2 and the peak age move when one choice of the analysis is changed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,11 @@ from agingrate.counts import Schedules
 from agingrate.counts.schedules import last_age
 from agingrate.fitting import Fit
 from agingrate.fitting.population import fit_batches
-from agingrate.fitting.schedules import fit_schedules
 from agingrate.inference.calibrated import false_discovery_rate
 from agingrate.inference.likelihood_ratio import boundary_p, statistic
 from agingrate.inference.resampling import Noise
-from agingrate.inference.rules import FALSE_DISCOVERY_RATE, is_detected, quantile
-from agingrate.inference.subjects import Subject
+from agingrate.inference.rules import FALSE_DISCOVERY_RATE, is_detected, spread
+from agingrate.inference.subjects import Subject, pair
 from agingrate.laws import Curve, Law
 from agingrate.laws.catalogue import BASELINES
 from agingrate.laws.derived import peak_age
@@ -31,26 +30,21 @@ _HUMAN_FIRST, _HUMAN_LAST = (40.0, 50.0, 60.0, 70.0, 80.0), (89.0, 94.0, 99.0)
 _FIRST_SHARES, _LAST_SHARES = (0.05, 0.25, 0.5), (0.9, 0.99, 0.999)
 
 
-def sensitivity_table(subject: Subject) -> pd.DataFrame:
+def sensitivity_table(subjects: Sequence[Subject]) -> pd.DataFrame:
     """A row per variant: medians and quartiles over the same schedules, and the test's outcome."""
-    batch, law = subject.batch, subject.law
-    rows = [{"choice": "main", "value": "", **_outcome(batch, law, subject.fits)}]
-    windows = list(_windows(subject))
-    cuts = [cut for *_, cut in windows]
-    for (choice, age, cut), fits in zip(windows, fit_batches(cuts, _pair(law)), strict=True):
-        rows.append({"choice": choice, "value": f"{age:g}", **_outcome(cut, law, fits)})
-    for choice, value, other in _laws(law):
-        fits = fit_schedules(batch, _pair(other))
-        rows.append({"choice": choice, "value": value, **_outcome(batch, other, fits)})
-    return pd.DataFrame(rows).assign(sex=batch.sex, view=batch.view)[COLUMNS]
-
-
-def _pair(law: Curve) -> list[str]:
-    return [law.nested()["sigma2"].name, law.name]
+    rows = [_row("main", "", s.batch, s.law, s.fits) for s in subjects]
+    variants = [(c, f"{age:g}", cut, s.law) for s in subjects for c, age, cut in _windows(s)]
+    variants += [(c, value, s.batch, law) for s in subjects for c, value, law in _laws(s.law)]
+    for law in dict.fromkeys(law for *_, law in variants):
+        own = [variant for variant in variants if variant[-1] == law]
+        fits = fit_batches([batch for _, _, batch, _ in own], pair(law))
+        rows += [_row(*variant, fitted) for variant, fitted in zip(own, fits, strict=True)]
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    return table.sort_values(["sex", "view"], kind="stable", ignore_index=True)
 
 
 def _windows(subject: Subject) -> Iterator[tuple[str, float, Schedules]]:
-    """Other first and last ages, where they change the data that are used.
+    """Other first and last ages, where they change the data of a fair share of the schedules.
 
     They are all on one grid of ages, so that they go through the fitter together.
     """
@@ -71,10 +65,11 @@ def _windows(subject: Subject) -> Iterator[tuple[str, float, Schedules]]:
         *(("first_age", age, within(age, ends[-1])) for age in np.unique(firsts)),
         *(("last_age", age, within(batch.age[0], age)) for age in np.unique(lasts)),
     ]
-    sizes = {("first_age", batch.observed.sum()), ("last_age", batch.observed.sum())}
+    sizes = {choice: [batch.observed.sum()] for choice in ("first_age", "last_age")}
     for choice, age, cut in windows:
-        if cut.observed.any() and (choice, cut.observed.sum()) not in sizes:
-            sizes.add((choice, cut.observed.sum()))
+        size = cut.observed.sum()
+        if size and all(abs(size - other) >= len(batch) / 2 for other in sizes[choice]):
+            sizes[choice].append(size)
             yield choice, age, cut
 
 
@@ -91,22 +86,25 @@ def _laws(law: Curve) -> Iterator[tuple[str, str, Law]]:
             yield "frailty", frailty.name, replace(law, frailty=frailty)
 
 
-def _outcome(batch: Schedules, law: Curve, fits: dict[str, Fit]) -> dict[str, Any]:
-    null, fitted = (fits[name] for name in _pair(law))
+def _row(
+    choice: str, value: str, batch: Schedules, law: Curve, fits: Mapping[str, Fit]
+) -> dict[str, Any]:
+    null, fitted = (fits[name] for name in pair(law))
     noise = Noise.of(fitted, batch.variance_factor)
     q = false_discovery_rate(boundary_p(statistic(null, fitted) / noise.dispersion, noise.df))
     row = {
+        "sex": batch.sex,
+        "view": batch.view,
+        "choice": choice,
+        "value": value,
         "model": law.name,
         "schedules": len(batch),
         "fitted": fitted.ok.sum(),
         "significant": (q <= FALSE_DISCOVERY_RATE).sum(),
         "detected": is_detected(q) if fitted.ok.any() else None,
     }
-    estimates = {
-        "sigma2": fitted.parameters["sigma2"],
-        "peak_age": peak_age(law, fitted.parameters),
-    }
-    for name, values in estimates.items():
-        for end, share in (("", 0.5), ("_q1", 0.25), ("_q3", 0.75)):
-            row[name + end] = quantile(values, share)
-    return row
+    return (
+        row
+        | spread("sigma2", fitted.parameters["sigma2"])
+        | spread("peak_age", peak_age(law, fitted.parameters))
+    )

@@ -1,8 +1,7 @@
 """Which of a population's schedules get the full analysis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from agingrate.arrays import Flags, Floats
 from agingrate.counts import ALL_CAUSES, SEXES, Schedules, schedules
 from agingrate.fitting import Fit
-from agingrate.fitting.population import age_window, schedules_to_fit
+from agingrate.fitting.population import age_window, fit_batches, part_of, schedules_to_fit
 from agingrate.fitting.schedules import HUMAN_REACH, fit_keys, fit_schedules
 from agingrate.inference.resampling import Noise
 from agingrate.laws import Curve, named
@@ -24,24 +23,26 @@ LEAST_DF = 3
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """The cohorts or the periods of one sex, with the law that is to be tested on them."""
+    """The cohorts or the periods of one sex, fitted with and without frailty."""
 
     batch: Schedules
     law: Curve
+    fits: Mapping[str, Fit]
     # The schedules that cover enough of the old ages for a verdict.
     long: Flags
-    human: bool
+    human: bool = True
     # The all-cause counts, and the `span` and `age_span` at which they give the batch.
-    counts: pd.DataFrame
-    widths: Mapping[str, Any]
+    counts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    widths: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, batch: Schedules, law: Curve) -> Self:
+        """Schedules that stand alone: enough for all but the sensitivity and the artefacts."""
+        return cls(batch, law, fit_schedules(batch, pair(law)), np.ones(len(batch), bool))
 
     @property
     def null_law(self) -> Curve:
         return self.law.nested()["sigma2"]
-
-    @cached_property
-    def fits(self) -> dict[str, Fit]:
-        return fit_schedules(self.batch, [self.null_law, self.law])
 
     @property
     def null(self) -> Fit:
@@ -66,9 +67,8 @@ class Subject:
         return self.long & self.has_deaths & has_df & self.fitted.ok & self.null.ok
 
     def take(self, chosen: Flags) -> Self:
-        if chosen.all():
-            return self
-        return replace(self, batch=self.batch.take(chosen), long=self.long[chosen])
+        fits = {name: part_of(fitted, chosen) for name, fitted in self.fits.items()}
+        return replace(self, batch=self.batch.take(chosen), fits=fits, long=self.long[chosen])
 
     def keys(self) -> pd.DataFrame:
         return fit_keys(self.batch).assign(model=self.law.name)
@@ -93,20 +93,30 @@ def subjects(
     counts = counts[counts["cause"] == ALL_CAUSES]
     if counts.empty:
         return [], ["There are no deaths from all causes together, which the inference needs."]
+    human, law = age_window(counts, fits, age_unit).human, named(inference["model"])
     found, reasons = [], []
     for sex in chosen_sexes(counts, inference["sexes"]):
         rows = counts[counts["sex"] == sex]
+        of_sex = _candidates(rows, fits, age_unit, human) if len(rows) else []
+        cohorts = [(batch, long) for batch, long in of_sex if batch.view != "period"][:1]
+        wants_periods = inference["periods"] or not any(long.any() for _, long in cohorts)
+        found += cohorts + [each for each in of_sex if each[0].view == "period" and wants_periods]
         if rows.empty:
             reasons.append(f"The data have no deaths from all causes for sex {sex!r}.")
-            continue
-        of_sex = _subjects_of(rows, fits, named(inference["model"]), age_unit)
-        cohorts = [subject for subject in of_sex if subject.batch.view != "period"][:1]
-        has_long = any(subject.long.any() for subject in cohorts)
-        wants_periods = inference["periods"] or not has_long
-        found += cohorts + [s for s in of_sex if s.batch.view == "period" and wants_periods]
-        if not of_sex:
+        elif not of_sex:
             reasons.append(f"No period or cohort ({sex}) is seen at enough of the older ages.")
-    return found, reasons
+    widths = {key: fits[key] for key in ("span", "age_span")}
+    fitted = fit_batches([batch for batch, _ in found], pair(law))
+    chosen = [
+        Subject(batch, law, own, long, human, counts[counts["sex"] == batch.sex], widths)
+        for (batch, long), own in zip(found, fitted, strict=True)
+    ]
+    return chosen, reasons
+
+
+def pair(law: Curve) -> list[str]:
+    """The names of a law without its frailty, and with it."""
+    return [law.nested()["sigma2"].name, law.name]
 
 
 def chosen_sexes(counts: pd.DataFrame, wanted: list[str] | None) -> list[str]:
@@ -117,23 +127,20 @@ def chosen_sexes(counts: pd.DataFrame, wanted: list[str] | None) -> list[str]:
     return [sex for sex in ("female", "male") if sex in present] or ["total"]
 
 
-def _subjects_of(
-    counts: pd.DataFrame, fits: Mapping[str, Any], law: Curve, age_unit: str
-) -> list[Subject]:
-    human = age_window(counts, fits, age_unit).human
-    batches = schedules_to_fit(counts, fits, age_unit)[0]
-    long_ones = batches
+def _candidates(
+    counts: pd.DataFrame, fits: Mapping[str, Any], age_unit: str, human: bool
+) -> list[tuple[Schedules, Flags]]:
+    """One sex's batches, true cohorts first, each with the flags of its long schedules."""
+    batches = long_ones = schedules_to_fit(counts, fits, age_unit)[0]
     if fits["include_short"]:
         long_ones = schedules_to_fit(counts, {**fits, "include_short": False}, age_unit)[0]
-    widths = {key: fits[key] for key in ("span", "age_span")}
     found = []
     for batch in sorted(batches, key=lambda batch: batch.view):
         long = np.zeros(len(batch), bool)
         for other in long_ones:
             long |= _among(batch, other) & (other.view == batch.view)
         # The user's own last age can cut a long schedule short.
-        long &= (batch.age_range()[1] >= HUMAN_REACH) | (not human)
-        found.append(Subject(batch, law, long, human, counts, widths))
+        found.append((batch, long & ((batch.age_range()[1] >= HUMAN_REACH) | (not human))))
     return found
 
 

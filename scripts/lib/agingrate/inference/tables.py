@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
-from agingrate.counts import KEYS, Schedules
-from agingrate.fitting.population import fit_batches, schedules_to_fit
+from agingrate.counts import KEYS, Schedules, schedules
 from agingrate.fitting.schedules import FIT_KEYS
 from agingrate.inference import likelihood_ratio
 from agingrate.inference.bootstrap import bootstrap
@@ -43,14 +42,21 @@ def stacked(tables: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFr
 
 def population_tests(
     counts: pd.DataFrame,
+    fitted: pd.DataFrame,
     fits: Mapping[str, Any],
     inference: Mapping[str, Any],
     age_unit: str = "years",
     seed: int = 0,
 ) -> pd.DataFrame:
-    """tests.csv: every test between the fitted laws, and the bootstrap of the verdict's own."""
-    batches = schedules_to_fit(counts, fits, age_unit)[0]
-    plain = map(likelihood_ratio.tests_table, batches, fit_batches(batches, fits["models"], counts))
+    """tests.csv: every test between the laws in the table `fitted`, and the verdict's bootstrap."""
+    plain = []
+    for _, rows in fitted.groupby(["sex", "cause", "view"], sort=False):
+        sex, cause, view, approximated = rows.iloc[0][["sex", "cause", "view", "approximated"]]
+        factor = 1.0
+        if approximated:
+            widths = {key: fits[key] for key in ("span", "age_span")}
+            factor = schedules(counts, sex, view, cause=cause, **widths).variance_factor
+        plain.append(likelihood_ratio.tests_between(rows, factor))
     chosen = subjects(counts, fits, inference, age_unit)[0]
     calibrated = [calibrated_tests(subject, inference["replicates"], seed) for subject in chosen]
     table = stacked([*plain, *calibrated], [*TEST_COLUMNS, "in_verdict"])

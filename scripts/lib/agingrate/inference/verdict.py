@@ -13,6 +13,7 @@ from agingrate.inference.rules import (
     USUAL_SIGMA2,
     is_detected,
     quantile,
+    spread,
 )
 
 COLUMNS = [
@@ -31,7 +32,10 @@ def verdict_table(
     sexes: Sequence[str], tables: Mapping[str, pd.DataFrame], age_unit: str = "years"
 ) -> pd.DataFrame:
     """A row per sex, from the tables named in `EVIDENCE`."""
-    rows = [{"sex": sex, "age_unit": age_unit, **_verdict(sex, tables)} for sex in sexes]
+    rows = [
+        {"sex": sex, "age_unit": age_unit, **_verdict(sex, tables, age_unit == "years")}
+        for sex in sexes
+    ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -50,7 +54,7 @@ def joined(left: pd.DataFrame, right: pd.DataFrame, names: list[str], *also: str
     return left.merge(right[[*keys, *names]], "left", keys, validate="one_to_one")
 
 
-def _verdict(sex: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+def _verdict(sex: str, tables: Mapping[str, pd.DataFrame], is_human: bool) -> dict[str, Any]:
     fitted = with_q(tables["intervals"], tables["tests"])
     fitted = fitted[fitted["sex"] == sex]
     usable = fitted[fitted["in_verdict"].astype(bool)]
@@ -65,12 +69,12 @@ def _verdict(sex: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         "last_year": (rows["start"] + rows["span"] - 1).max(),
         "schedules": len(rows),
         "significant": len(found),
-        **_spread("sigma2", rows["sigma2"]),
+        **spread("sigma2", rows["sigma2"]),
         "sigma2_detectable": quantile(rows["sigma2_detectable"]),
     }
     detected = is_detected(rows["q"])
     if detected:
-        summary |= _detection(found, tables)
+        summary |= _detection(found, tables, is_human)
     if cohorts.empty:
         return summary | {"verdict": "too_thin", "reason": "periods_only", "robustness": None}
     if detected:
@@ -80,12 +84,9 @@ def _verdict(sex: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     return summary | {"verdict": "too_thin", "reason": "low_power"}
 
 
-def _spread(name: str, values: pd.Series) -> dict[str, float]:
-    ends = {"": 0.5, "_q1": 0.25, "_q3": 0.75}
-    return {name + end: quantile(values, share) for end, share in ends.items()}
-
-
-def _detection(found: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+def _detection(
+    found: pd.DataFrame, tables: Mapping[str, pd.DataFrame], is_human: bool
+) -> dict[str, Any]:
     """From what age and how robustly, in the schedules where the test is significant."""
     # A peak outside the ages observed is an extrapolation, of which only the side is known.
     peak = found["peak_age"].mask(found["peak_age"] < found["age_min"], -np.inf)
@@ -100,14 +101,16 @@ def _detection(found: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> dict[
     variants = variants_of(tables["sensitivity"], *found.iloc[0][["sex", "view"]])
     summary: dict[str, Any] = {
         "sigma2_significant": quantile(found["sigma2"]),
-        **_spread("peak_age", peak),
+        **spread("peak_age", peak),
         "peak_age_spline": quantile(spline["peak_age"]),
         "late_change_spline": quantile(spline["late_change"]),
         **{name: quantile(artefacts[name]) for name in names[:-1]},
     }
     if len(variants):
         summary |= {"variants": len(variants), "variants_detected": variants["detected"].sum()}
-    return summary | {"robustness": _robustness(summary, variants, len(tables["artefacts"]) > 0)}
+    return summary | {
+        "robustness": _robustness(summary, variants, len(tables["artefacts"]) > 0, is_human)
+    }
 
 
 def variants_of(sensitivity: pd.DataFrame, sex: str, view: str) -> pd.DataFrame:
@@ -116,11 +119,15 @@ def variants_of(sensitivity: pd.DataFrame, sex: str, view: str) -> pd.DataFrame:
     return own[(own["choice"] != "main") & own["detected"].notna()].astype({"detected": bool})
 
 
-def _robustness(summary: Mapping[str, Any], variants: pd.DataFrame, has_artefacts: bool) -> str:
+def _robustness(
+    summary: Mapping[str, Any], variants: pd.DataFrame, has_artefacts: bool, is_human: bool
+) -> str:
     artefact = np.fmax(summary["sigma2_period_decline"], summary["sigma2_pooling"])
     share = variants["detected"].mean() if len(variants) else np.nan
     is_explained = artefact >= LARGE_ARTEFACT * summary["sigma2_significant"]
-    if is_explained or share < 0.5 or summary["late_change_spline"] >= 0:
+    # In flies the LAR falls early in life, and has no more to lose by the oldest ages.
+    is_contradicted = is_human and summary["late_change_spline"] >= 0
+    if is_explained or is_contradicted or share < 0.5:
         return "fragile"
     if variants.empty or not has_artefacts or np.isnan(summary["late_change_spline"]):
         return "not_checked"

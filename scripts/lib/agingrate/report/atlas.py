@@ -114,8 +114,8 @@ def _finding(slopes: pd.DataFrame, pooled: pd.DataFrame) -> str:
     if cohorts.empty:
         return "Too few cohorts are long enough to show whether the peak moves with mortality."
     text = (
-        f"In {(cohorts['slope_high'] < 0).sum()} of {len(cohorts)} series of cohorts the peak comes "
-        "significantly later where senescent mortality is lower, as selection predicts; in "
+        f"In {(cohorts['slope_high'] < 0).sum()} of {len(cohorts)} series of cohorts the peak "
+        "comes significantly later where senescent mortality is lower, as selection predicts; in "
         f"{(cohorts['slope_low'] > 0).sum()} it comes significantly earlier."
     )
     for row in pooled[pooled["view"] != "period"].to_dict("records"):

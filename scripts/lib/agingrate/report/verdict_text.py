@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from agingrate.fitting.schedules import HUMAN_REACH
 from agingrate.inference.rules import FALSE_DISCOVERY_RATE, USUAL_SIGMA2
+from agingrate.inference.subjects import LEAST_DEATHS, pair
 from agingrate.inference.verdict import variants_of
+from agingrate.laws import named
 from agingrate.plots import labels
 
 NO_PROOF = (
@@ -21,14 +24,19 @@ _ROBUSTNESS = {
 }
 _NO_NUMBERS = {
     "no_fit": "No period or cohort has deaths from all causes at enough of the older ages.",
-    "no_usable_fit": "No period or cohort has enough ages and deaths for a sound fit.",
+    "no_usable_fit": (
+        "No period or cohort has enough ages and deaths for a sound fit, which takes "
+        f"{LEAST_DEATHS} deaths, about seven age groups and, for people, ages to {HUMAN_REACH:g}."
+    ),
 }
 
 
 def with_text(verdicts: pd.DataFrame, sensitivity: pd.DataFrame) -> pd.DataFrame:
     """The verdicts with a column `text`."""
     rows: list[dict[Any, Any]] = verdicts.to_dict("records")
-    return verdicts.assign(text=[" ".join(_sentences(row, sensitivity)) for row in rows])
+    return verdicts.assign(
+        text=[" ".join([*_sentences(row, sensitivity), *_own_law(row)]) for row in rows]
+    )
 
 
 def variant_label(choice: str, value: str) -> str:
@@ -45,7 +53,7 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
         return [f"{who}: data too thin.", _NO_NUMBERS[row["reason"]]]
     if row["reason"] == "periods_only":
         sentences = [
-            f"{who}: data too thin for a verdict, as no cohort can be fitted over enough ages.",
+            f"{who}: data too thin for a verdict, as no cohort is fitted over enough ages.",
             f"In period rates, a slowing is significant {_count(row)}.",
         ]
         if not math.isnan(row["sigma2_significant"]):
@@ -72,6 +80,14 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
         f"could reliably show {reach}, and could miss the {USUAL_SIGMA2:g} that is often found.",
         *([] if math.isnan(row["first_year"]) else ["Pooling cohorts (`fits: span`) may help."]),
     ]
+
+
+def _own_law(row: Mapping[str, Any]) -> list[str]:
+    if pd.isna(row["model"]) or row["model"] == "gamma_makeham":
+        return []
+    null, law = map(labels.model_label, pair(named(row["model"])))
+    beyond = ", whose aging rate falls even without frailty" if "Weibull" in null else ""
+    return [f"The test is of {law} against {null}{beyond}."]
 
 
 def _count(row: Mapping[str, Any]) -> str:
@@ -104,7 +120,8 @@ def _from_what_age(row: Mapping[str, Any]) -> str:
         text += f" and the fitted aging rate {course(row['peak_age'])}"
     if not math.isnan(row["peak_age_spline"]):
         text += f"; the model-free one {course(row['peak_age_spline'])}"
-        text += ", but does not fall at the oldest ages" if row["late_change_spline"] >= 0 else ""
+        if age_unit == "years" and row["late_change_spline"] >= 0:
+            text += ", but does not fall at the oldest ages"
     return f"{text}."
 
 
