@@ -78,6 +78,9 @@ def write_page(
         "subtitle": subtitle,
         "findings": [finding for section in sections for finding in section.findings],
         "figure": next((block for block in blocks if block.get("key")), None),
+        "captions": {
+            b.name: b.caption for s in sections for b in s.blocks if isinstance(b, Figure)
+        },
         "sections": [{key: each[key] for key in ("title", "anchor", "audit")} for each in shown],
     }
     write_json(summary, folder / "summary.json")

@@ -1,0 +1,53 @@
+"""A few results of the full run, with a page in Markdown for those who only browse the code."""
+
+import re
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from agingrate.files import read_json, read_table, write_table, write_text
+from agingrate.report.scorecard import tally
+
+_OPENING = """\
+# Reference results
+
+Written by `make reference` from the full run: all five papers, and the populations of the Human
+Mortality Database (www.mortality.org) listed below. These are estimates; no counts or rates are here.
+"""
+
+
+def write_reference(
+    folder: Path,
+    populations: Sequence[str],
+    tables: Sequence[str],
+    figures: Mapping[str, Sequence[str]],
+) -> None:
+    """`tables` are paths under results/ without a suffix; `figures` are names by page."""
+    results = folder.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    for table in tables:
+        shutil.copyfile(results / f"{table}.csv", folder / f"{Path(table).name}.csv")
+    write_table(read_table(results / "report/tables/inputs.csv"), folder / "inputs.csv")
+    links = ", ".join(f"[{file.name}]({file.name})" for file in sorted(folder.glob("*.csv")))
+    parts = [_OPENING, f"Tables: {links}."]
+    parts += _scorecard(read_table(results / "scorecard.csv"))
+    for page in dict.fromkeys([*figures, *populations]):
+        summary = read_json(results / page / "summary.json")
+        parts += [f"## {_text(summary['title'])}", *map(_text, summary["findings"])]
+        for name in figures.get(page, []):
+            image = f"{Path(page).name.lower()}_{name}.png"
+            shutil.copyfile(results / page / f"figures/{name}.png", folder / image)
+            parts += [f"![{name.replace('_', ' ')}]({image})", _text(summary["captions"][name])]
+    write_text("\n\n".join(part.strip() for part in parts) + "\n", folder / "README.md")
+
+
+def _scorecard(scores: pd.DataFrame) -> Iterator[str]:
+    yield "## Scorecard"
+    by_paper = scores.groupby("paper", sort=False)
+    yield "\n".join(f"- {paper}: {tally(rows)}" for paper, rows in by_paper)
+
+
+def _text(words: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>$])", r"\\\1", words)
