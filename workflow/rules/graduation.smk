@@ -1,4 +1,4 @@
-"""Hannerz's laws for a population, and the graduation of small experiences by a standard."""
+# Hannerz's laws for a population, and the graduation of small experiences by a standard.
 
 GRADUATIONS = {entry.name: entry for entry in CONFIG.graduation}
 
