@@ -80,13 +80,13 @@ def serial_slope(x: Floats, y: Floats) -> dict[str, float]:
     """A least-squares slope whose error allows for residuals that follow one another.
 
     With lag-one correlation r, n points count as n (1 - r) / (1 + r). The estimate of r is raised
-    by its small-sample bias, (2 + 4r) / n, and is never taken below 0.
+    by its small-sample bias, (2 + 5r) / n, and by half its error; it is never taken below 0.
     """
     x, y, count = x - x.mean(), y - y.mean(), len(x)
     slope = x @ y / (x @ x)
     residuals = y - slope * x
     r = residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300)
-    r = np.clip(r + (2 + 4 * r) / count, 0.0, 1.0)
+    r = np.clip(r + (2 + 5 * r) / count + 0.5 / np.sqrt(count), 0.0, 1.0)
     df = max(count * (1 - r) / (1 + r) - 2, 1.0)
     return _tested(slope, np.sqrt(residuals @ residuals / df / (x @ x)), df)
 

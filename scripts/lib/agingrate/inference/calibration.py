@@ -47,8 +47,7 @@ class Case:
 
 CASES = [Case(*each) for each in product((0.0, 0.15), (45_000, 1_200), (1.0, 2.0), (False, True))]
 JOINT_CASES = [
-    Case(0.15, alive, 1.0, approximated, shock)
-    for alive, shock, approximated in product((45_000, 1_200), (0.0, 0.04), (False, True))
+    Case(*each) for each in product([0.15], (45_000, 1_200), [1.0], (False, True), [0.04])
 ]
 
 

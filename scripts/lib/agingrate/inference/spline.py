@@ -141,8 +141,8 @@ def fit_spline(batch: Schedules) -> SplineFit:
 
 
 def _basis(batch: Schedules) -> BSpline:
-    """Cubic B-splines with a knot about every third age group."""
-    segments = int(np.clip(len(batch.age) // 3, 3, 20))
+    """Cubic B-splines with a knot about every third age group, or every second if there are few."""
+    segments = int(np.clip(max(len(batch.age) // 3, min(len(batch.age) // 2, 6)), 3, 20))
     first, last = batch.age[0], batch.age[-1] + batch.age_span[-1]
     knots = first + (last - first) / segments * np.arange(-3.0, segments + 4)
     return BSpline(knots, np.eye(segments + 3), 3)

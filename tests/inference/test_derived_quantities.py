@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
+
+from agingrate.fitting import CentralRate, MidAge, Poisson
+from agingrate.fitting.schedules import fit_curves
+from agingrate.laws import named
+from agingrate.laws.derived import derived, life_expectancy, modal_age, peak_age, plateau
+from agingrate.simulate import expected_cohort
+
+GAMMA_MAKEHAM = named("gamma_makeham")
+CHECK = {"a": 0.003, "b": 0.12, "c": 0.005, "sigma2": 0.16}
+HUMAN = {"a": 7e-6, "b": 0.12, "c": 0.005, "sigma2": 0.15}
+EXAMPLES = {
+    "gamma_makeham": HUMAN,
+    "inverse_gaussian_makeham": HUMAN,
+    "kannisto_makeham": {"a": 7e-6, "b": 0.12, "c": 0.005},
+    "gamma_weibull_makeham": {"a": 1e-20, "b": 11.0, "c": 0.005, "sigma2": 0.05},
+    "kannisto": {"a": 7e-6, "b": 0.12},
+    "log_quadratic": {"a": 2e-5, "b": 0.13, "k": -2e-4},
+}
+
+
+def test_closed_forms():
+    found = derived(GAMMA_MAKEHAM, CHECK)
+    assert found["life_expectancy"] == pytest.approx(25.455482, abs=1e-5)
+    assert found["peak_age"] == pytest.approx(25.07344, abs=1e-5)
+    assert found["plateau"] == pytest.approx(0.755)
+    assert modal_age(GAMMA_MAKEHAM, CHECK | {"c": 0.0}) == pytest.approx(30.707262, abs=1e-6)
+
+
+def highest(function):
+    return minimize_scalar(lambda x: -function(x), bounds=(55, 110), options={"xatol": 1e-7}).x
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_against_quadrature_and_search(name):
+    law, p = named(name), EXAMPLES[name]
+    assert law.cumulative_hazard(90.0, p) == pytest.approx(quad(law.hazard, 0, 90, (p,))[0])
+    rise = np.log(law.hazard(80.001, p) / law.hazard(79.999, p)) / 0.002
+    assert law.aging_rate(80.0, p) == pytest.approx(rise, rel=1e-6)
+    remaining = quad(law.survival, 50, 200, (p,))[0] / law.survival(50.0, p)
+    assert life_expectancy(law, p, 50.0) == pytest.approx(remaining, rel=1e-5)
+    mode = highest(lambda x: law.hazard(x, p) * law.survival(x, p))
+    assert modal_age(law, p) == pytest.approx(mode, abs=1e-3)
+    peak = highest(lambda x: law.aging_rate(x, p)) if "c" in p else -np.inf
+    assert peak_age(law, p) == pytest.approx(peak, abs=1e-3)
+
+
+def test_what_does_not_exist_keeps_its_side():
+    parameters = HUMAN | {"c": np.array([0.005, 0, 0]), "sigma2": np.array([0, 0.15, 0])}
+    np.testing.assert_equal(peak_age(GAMMA_MAKEHAM, parameters), [np.inf, -np.inf, np.nan])
+    np.testing.assert_allclose(plateau(GAMMA_MAKEHAM, parameters), [np.inf, 0.8, np.inf])
+    assert modal_age(GAMMA_MAKEHAM, HUMAN | {"c": 0.05}) == -np.inf
+    assert life_expectancy(named("gompertz"), {"a": 0.1, "b": -0.05}) == np.inf
+    assert plateau(named("inverse_gaussian_makeham"), HUMAN) == np.inf
+    assert plateau(named("kannisto_makeham"), HUMAN) == 1.005
+
+
+@pytest.mark.parametrize("name", ["gamma_makeham", "kannisto_makeham"])
+def test_a_failed_fit_implies_nothing(name):
+    assert np.isnan(list(derived(named(name), dict.fromkeys(HUMAN, np.nan)).values())).all()
+
+
+@pytest.mark.parametrize("name", ["kannisto", "kannisto_makeham", "log_quadratic"])
+def test_rival_laws_recover_their_parameters(name):
+    age, p = np.arange(50.0, 105, 5), EXAMPLES[name]
+    deaths, exposure = expected_cohort(named(name), p, age, 5.0, 1e5)
+    data = Poisson.of(deaths[:, None], exposure[:, None])
+    fitted = fit_curves([name], CentralRate(age, np.full(len(age), 5.0)), data)[name]
+    assert {key: value[0] for key, value in fitted.parameters.items()} == pytest.approx(p, rel=1e-3)
+
+
+def test_log_quadratic_is_a_poisson_regression():
+    age = np.arange(60.0, 100)
+    mean, exposure = expected_cohort(GAMMA_MAKEHAM, HUMAN, age, 1.0, 2e4)
+    deaths = np.random.default_rng(1).poisson(mean).astype(float)
+    data, cells = Poisson.of(deaths[:, None], exposure[:, None]), MidAge(age, np.ones(40))
+    ours = fit_curves(["log_quadratic"], cells, data)["log_quadratic"]
+    design = np.vander(age + 0.5, 3, increasing=True)
+    theirs = sm.GLM(deaths, design, sm.families.Poisson(), exposure=exposure).fit()
+    (a,), (b,), (k,) = ours.parameters.values()
+    assert [np.log(a), b, k] == pytest.approx(theirs.params, rel=1e-4)
+    errors = np.ravel(list(ours.standard_errors().values())) / [a, 1, 1]
+    assert errors == pytest.approx(theirs.bse, rel=1e-4)

@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import minimize
+
+from agingrate.errors import AgingrateError
+from agingrate.fitting import CentralRate, Poisson
+from agingrate.fitting.schedules import fit_curves
+from agingrate.inference.bootstrap import bootstrap
+from agingrate.inference.calibrated import bootstrap_test, detectable_sigma2, false_discovery_rate
+from agingrate.inference.calibration import LAW, Case, calibrate, misses, simulated_cohorts
+from agingrate.inference.likelihood_ratio import boundary_p, statistic
+from agingrate.inference.profile import held_at, profile_interval
+from agingrate.inference.resampling import Noise, open_interval, schedule_seeds
+from agingrate.inference.subjects import Subject, pair
+
+
+def cohorts(case, count):
+    return Subject.of(simulated_cohorts(case, count, 0), LAW)
+
+
+@pytest.mark.parametrize("name", ["sigma2", "c"])
+def test_profile_limits_lie_on_the_cutoff_of_another_optimiser(name):
+    subject = cohorts(Case(0.15, 45_000, variance=3.0), 1)
+    fitted, batch = subject.fitted, subject.batch
+    cells, other = CentralRate(batch.age, batch.age_span), "c" if name == "sigma2" else "sigma2"
+
+    def deviance(x, limit):
+        p = {"a": np.exp(x[0] - 80 * x[1]), "b": x[1], other: np.exp(x[2]), name: limit}
+        mean = batch.exposure * cells.rates(LAW.hazard(cells.nodes, p))
+        deaths = batch.deaths
+        return 2 * (stats.poisson.logpmf(deaths, deaths) - stats.poisson.logpmf(deaths, mean)).sum()
+
+    cutoff = fitted.dispersion[0] * stats.f.ppf(0.95, 1, fitted.pearson[1][0])
+    start = [-2.1, 0.12, np.log(fitted.parameters[other][0])]
+    for (limit,) in profile_interval(fitted, name):
+        best = minimize(deviance, start, (limit,), "Nelder-Mead", tol=1e-7).fun
+        assert best - fitted.deviance[0] == pytest.approx(cutoff, rel=1e-3)
+
+
+def test_profile_starts_at_exactly_zero_where_the_test_does_not_reject():
+    subject = cohorts(Case(0.15, 1_200), 40)
+    low, high = profile_interval(subject.fitted)
+    cutoff = stats.chi2.ppf(0.95, 1) * Noise.of(subject.fitted).widened()
+    accepts = statistic(subject.null, subject.fitted) <= cutoff
+    assert 0 < accepts.sum() < 40
+    np.testing.assert_array_equal(low == 0, accepts)
+    assert (high > subject.fitted.parameters["sigma2"]).all()
+    with pytest.raises(AgingrateError, match="'b'"):
+        profile_interval(subject.fitted, "b")
+
+
+def test_intervals_drop_no_replicate():
+    values = np.arange(1.0, 1000)
+    assert open_interval(values) == (25, 975)
+    assert open_interval(np.r_[values[:-24], [np.inf] * 24]) == (25, 975)
+    assert open_interval(np.r_[values[:-25], [np.inf] * 25]) == (25, np.inf)
+    assert open_interval(np.r_[values[:-10], [np.nan] * 10]) == (15, 975)
+    assert open_interval(np.r_[values[:-25], [np.nan] * 25]) == (-np.inf, np.inf)
+    assert open_interval(values[:20]) == (-np.inf, np.inf)
+    low, high = open_interval(values, estimate=np.array(700.0))
+    assert (low, high) == (25, pytest.approx(1000 * stats.norm.cdf(1.96 + 2 * 0.524), abs=1))
+
+
+def test_a_small_cohort_gets_an_open_interval_and_the_undefined_share():
+    found = bootstrap(cohorts(Case(0.15, 1_200), 30).fitted, replicates=199).quantities(50)
+    is_open = np.isinf(found[["peak_age_low", "peak_age_high"]]).any(axis=1)
+    assert is_open[found["peak_age_undefined"] > 0.05].all()
+    assert not is_open[found["peak_age_undefined"] < 0.02].any()
+    assert 0 < is_open.sum() < 30
+    assert np.isfinite(found["life_expectancy_high"]).all()
+
+
+def test_a_cohorts_results_do_not_depend_on_its_company():
+    whole = cohorts(Case(0.03, 45_000), 6)
+
+    def results(subject, seed):
+        seeds = schedule_seeds(seed, subject.batch, "any")
+        found = bootstrap(subject.fitted, replicates=99, seed=seeds).quantities(50)
+        test = bootstrap_test(subject.null, subject.fitted, 1.0, seeds, 199)
+        return found.assign(p=test.p, replicates=test.replicates).to_numpy()
+
+    part = Subject.of(whole.batch.take(np.array([4, 1])), LAW)
+    np.testing.assert_allclose(results(part, 7), results(whole, 7)[[4, 1]], rtol=1e-5)
+    assert not np.allclose(results(part, 8), results(part, 7))
+
+
+def test_the_bootstrap_stops_early_only_on_large_p_values():
+    subject = cohorts(Case(0.03, 45_000, variance=2.0), 30)
+    seeds = schedule_seeds(0, subject.batch, "test")
+    test = bootstrap_test(subject.null, subject.fitted, 1.0, seeds, 499)
+    assert (test.replicates[test.p < 0.05] == 499).all()
+    assert (test.replicates[test.p > 0.25] <= 100).all()
+    assert test.p.min() < 0.05 < 0.25 < test.p.max()
+    noise = Noise.of(subject.fitted)
+    large_sample = boundary_p(statistic(subject.null, subject.fitted) / noise.dispersion, noise.df)
+    assert np.mean(test.p - large_sample) == pytest.approx(0, abs=0.02)
+
+
+def test_false_discovery_rate_is_benjamini_and_hochbergs():
+    p = np.random.default_rng(0).random(50).round(1) ** 3
+    q = false_discovery_rate(np.r_[np.nan, p])
+    np.testing.assert_allclose(q, np.r_[np.nan, stats.false_discovery_control(p)])
+
+
+def test_the_detectable_variance_is_detected_four_times_in_five():
+    fitted = cohorts(Case(0.0, 20_000, variance=2.0), 1).fitted
+    truth = held_at(fitted, "sigma2", detectable_sigma2(fitted), np.array([0]))
+    exposure, dispersion = np.repeat(fitted.likelihood.exposure, 1000, 1), fitted.dispersion[0]
+    deaths = dispersion * np.random.default_rng(0).poisson(exposure * truth.rates / dispersion)
+    fits = fit_curves(pair(LAW), fitted.model.cells, Poisson(deaths, exposure), thorough=False)
+    noise = Noise.of(fits["gamma_makeham"])
+    p = boundary_p(statistic(*fits.values()) / noise.dispersion, noise.df)
+    assert (p <= 0.05).mean() == pytest.approx(0.8, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [Case(0.0, 45_000, 2.0), Case(0.0, 45_000, approximated=True), Case(0.15, 45_000, 2.0, True)],
+    ids=str,
+)
+def test_calibration_in_small(case):
+    """The targets are widened by two standard errors of a share of 500."""
+    row = calibrate(case, cohorts=500, tested=99, resampled=39)
+    assert row["failed"] == 0
+    for name in (name for name in row if name.startswith("cover_")):
+        assert 0.91 <= row[name] <= (0.985 if case.sigma2 else 1), name
+    if case.sigma2 == 0:
+        assert 0.02 <= row["size_p_bootstrap"] <= 0.08
+        assert not 0.02 <= row["size_p"] <= 0.08
+
+
+def test_misses_are_named():
+    row = {"sigma2": 0.0, "size_p_bootstrap": 0.07, "cover_a": 0.98, "cover_b": 0.92}
+    assert misses(row) == ["cover_b", "size_p_bootstrap"]
+    assert misses(row | {"sigma2": 0.15}) == ["cover_a", "cover_b"]
