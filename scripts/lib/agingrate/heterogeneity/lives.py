@@ -10,7 +10,7 @@ from agingrate.arrays import Floats
 from agingrate.counts import as_counts
 from agingrate.errors import AgingrateError
 from agingrate.heterogeneity.duality import to_le_bras
-from agingrate.laws import Parameters, named
+from agingrate.laws import Curve, Parameters, named
 from agingrate.laws.inversion import age_reaching
 from agingrate.laws.le_bras import LE_BRAS, advance, born_in
 
@@ -34,6 +34,13 @@ class Lives:
         cells = {"age": self.ages[:-1], "age_span": np.diff(self.ages), "at_risk": alive[:-1]}
         table = pd.DataFrame({**cells, "deaths": -np.diff(alive), "exposure": np.diff(lived)})
         return as_counts(table[table["at_risk"] > 0])
+
+    def distance(self, curve: Curve, parameters: Parameters) -> float:
+        """Kolmogorov's: the widest gap between the share still alive and the curve's survival."""
+        deaths, size = np.sort(self.age_at_death), len(self.age_at_death)
+        deaths = deaths[np.isfinite(deaths)]
+        excess = np.arange(len(deaths)) / size + curve.survival(deaths, parameters) - 1
+        return float(np.maximum(-excess, excess + 1 / size).max(initial=0.0))
 
 
 def fixed_frailty_lives(

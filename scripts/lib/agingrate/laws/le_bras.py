@@ -44,7 +44,8 @@ class LeBras(Curve):
         """Minus the logarithm of eq. 8."""
         lambda0, mu0, step, _ = _rates(parameters)
         age = np.asarray(age, float)
-        return (lambda0 + mu0) * age + lambda0 / step * np.log(advance(age, parameters)[1])
+        spared = lambda0 / step * np.log(advance(age, parameters)[1])
+        return np.asarray((lambda0 + mu0) * age + spared)
 
     def aging_rate(self, age: ArrayLike, parameters: Parameters) -> Floats:
         lambda0, _, step, mu = _rates(parameters)

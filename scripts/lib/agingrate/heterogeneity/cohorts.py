@@ -1,0 +1,183 @@
+"""A set of cohorts, each seen over some of its ages, made ready to be fitted together."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Flags, Floats
+from agingrate.counts import ALL_CAUSES, Schedules, cohort_view
+from agingrate.counts.calendar_years import cohorts_by_calendar_year
+from agingrate.errors import TooLittleData
+from agingrate.fitting import Binomial, Likelihood, MidAge, Poisson
+from agingrate.fitting.cells import Cells, IntegratedHazard
+from agingrate.fitting.schedules import HUMAN_REACH, AgeWindow, central_rates
+
+# Manton, Stallard and Vaupel follow 20 cohorts, from 65 on, for 11 years.
+USUAL_COHORTS = 20
+_TELLING_AGES = (65.0, 99.0)
+_LEAST_YEARS = 10.0
+# A level and a slope, and a cell to spare.
+_LEAST_CELLS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class CohortSet:
+    """Each cell is conditioned on survival to its start, which allows for left truncation."""
+
+    batch: Schedules
+    cells: Cells
+    likelihood: Likelihood
+    notes: tuple[str, ...] = ()
+
+    @property
+    def middle(self) -> int:
+        """The column of the cohort that stands for the set."""
+        return (len(self.batch) - 1) // 2
+
+    @property
+    def years(self) -> Floats:
+        """The calendar year in which each cell begins for the cohort's first-born."""
+        return np.ceil(self.batch.start + self.batch.age[:, None])
+
+    @property
+    def mean_age_at_death(self) -> float:
+        return float(np.average(self.batch.mid_age, weights=self.likelihood.deaths.sum(axis=1)))
+
+    @property
+    def observed_hazard(self) -> Floats:
+        """D/P, or -ln(1 - D/N) per unit of age; NaN where there is none."""
+        data = self.likelihood
+        crude = data.deaths / np.where(data.used, data.exposure, np.nan)
+        if isinstance(data, Binomial):
+            crude = -np.log1p(-np.where(crude < 1, crude, np.nan))
+        return self.cells.per_unit_age(crude)
+
+    def keys(self) -> dict[str, Any]:
+        """The columns that name the set in the result tables."""
+        batch, (first, last) = self.batch, self.batch.age_range()
+        return {
+            **{name: getattr(batch, name) for name in ("sex", "cause", "view", "approximated")},
+            "first_cohort": batch.start[0],
+            "last_cohort": batch.start[-1] + batch.span[-1] - 1,
+            "age_min": first.min(),
+            "age_max": last.max(),
+        }
+
+
+SET_KEYS = [
+    "sex",
+    "cause",
+    "view",
+    "approximated",
+    "first_cohort",
+    "last_cohort",
+    "age_min",
+    "age_max",
+]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Which cohorts and calendar years, both ends included, and how their cells are read.
+
+    `mid_age` takes the hazard at the middle of each cell, as the paper does. In wide cells that
+    imitates frailty, so the default is the central rate, or the integral if binomial.
+    """
+
+    first_cohort: int | None = None
+    last_cohort: int | None = None
+    first_year: int | None = None
+    last_year: int | None = None
+    cells: Literal["age", "year"] = "age"
+    likelihood: Literal["poisson", "binomial"] = "poisson"
+    window: AgeWindow = field(default_factory=AgeWindow)
+    mid_age: bool = False
+
+    def select(self, counts: pd.DataFrame, sex: str, cause: str = ALL_CAUSES) -> CohortSet:
+        """Raises `TooLittleData` if no cohort can be fitted."""
+        counts = self._within_years(counts)
+        view = cohort_view if self.cells == "age" else cohorts_by_calendar_year
+        batch = view(counts, sex, cause).ages(self.window.first, self.window.age_max)
+        batch = batch.years(self.first_cohort, self.last_cohort)
+        usable = (batch.observed & (batch.deaths > 0)).sum(axis=0) >= _LEAST_CELLS
+        if not usable.any():
+            raise TooLittleData(
+                f"No cohort has deaths in {_LEAST_CELLS} cells at the ages and years to be fitted."
+            )
+        notes = []
+        if self.first_cohort is None or self.last_cohort is None:
+            batch = self._most_telling(batch.take(usable))
+        elif not usable.all():
+            notes.append(
+                f"{(~usable).sum()} of the cohorts asked for ({sex}) are left out: they have "
+                f"deaths in fewer than {_LEAST_CELLS} cells."
+            )
+            batch = batch.take(usable)
+        first, last = batch.age_range()
+        batch = batch.ages(first.min(), last.max())
+        if self.likelihood == "binomial":
+            return self._binomial(batch, notes)
+        cells = MidAge(batch.age, batch.age_span) if self.mid_age else central_rates(batch, counts)
+        return CohortSet(batch, cells, Poisson.of(batch.deaths, batch.exposure), tuple(notes))
+
+    def _within_years(self, counts: pd.DataFrame) -> pd.DataFrame:
+        if self.first_year is None and self.last_year is None:
+            return counts
+        first, last = self.first_year or -np.inf, self.last_year or np.inf
+        kept = counts[
+            (counts["year"] >= first) & (counts["year"] + counts["year_span"] - 1 <= last)
+        ]
+        if kept.empty:
+            raise TooLittleData("The data have no calendar year from `first_year` to `last_year`.")
+        return kept
+
+    def _most_telling(self, batch: Schedules) -> Schedules:
+        """Successive cohorts: from the one named, or the latest that are best seen in old age."""
+        if self.first_cohort is not None:
+            return batch.take(np.arange(len(batch))[:USUAL_COHORTS])
+        if self.last_cohort is not None or not self.window.human:
+            return batch.take(np.arange(len(batch))[-USUAL_COHORTS:])
+        if not self.window.include_short:
+            batch = batch.take(self._long_enough(batch))
+        size = min(USUAL_COHORTS, len(batch))
+        seen = np.convolve(_years_seen(batch.ages(*_TELLING_AGES)), np.ones(size), "valid")
+        first = np.flatnonzero(seen == seen.max())[-1]
+        return batch.take(np.arange(first, first + size))
+
+    def _long_enough(self, batch: Schedules) -> Flags:
+        long = _years_seen(batch) >= _LEAST_YEARS
+        reach = min(HUMAN_REACH, (self.window.age_max or np.inf) - batch.age_span.max())
+        if not (batch.age_range()[1][long] >= reach).any():
+            raise TooLittleData(
+                f"No cohort is seen for {_LEAST_YEARS:g} years of age and up to {reach:g}. Set "
+                "`first_cohort` and `last_cohort` under `frailty` to fit shorter ones."
+            )
+        return long
+
+    def _binomial(self, batch: Schedules, notes: list[str]) -> CohortSet:
+        if batch.cause != ALL_CAUSES:
+            raise TooLittleData("The binomial likelihood is for all causes. Use `poisson` for one.")
+        width, at_risk = batch.age_span[:, None], batch.at_risk
+        unknown = batch.observed & np.isnan(at_risk)
+        if unknown.any():
+            notes.append(
+                f"The number alive at the start of {unknown.sum()} cells ({batch.sex}) is not in "
+                "the data. It is taken as person-years per unit of age plus half of the deaths."
+            )
+        at_risk = np.where(unknown, batch.exposure / width + batch.deaths / 2, at_risk)
+        if (excess := batch.observed & (batch.deaths > at_risk)).any():
+            notes.append(
+                f"In {excess.sum()} cells ({batch.sex}) more died than were at risk. The number "
+                "at risk is raised to the deaths."
+            )
+        at_risk = np.where(batch.observed, np.fmax(at_risk, batch.deaths), np.nan)
+        exact = not self.mid_age or (width != 1).any()
+        cells = (IntegratedHazard if exact else MidAge)(batch.age, batch.age_span)
+        batch = replace(batch, at_risk=at_risk)
+        return CohortSet(batch, cells, Binomial.of(batch.deaths, at_risk), tuple(notes))
+
+
+def _years_seen(batch: Schedules) -> Floats:
+    return np.asarray((batch.observed * batch.age_span[:, None]).sum(axis=0))

@@ -1,0 +1,237 @@
+"""A fitted grid of models as tidy tables. docs/methods/frailty-models.md lists their columns."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import binom, chdtrc, fdtrc
+
+from agingrate.arrays import Floats
+from agingrate.fitting import Fit
+from agingrate.fitting.schedules import FIT_KEYS, fit_keys
+from agingrate.fitting.shared import SharedFit
+from agingrate.heterogeneity import diagnostics
+from agingrate.heterogeneity.cohorts import SET_KEYS, CohortSet
+from agingrate.heterogeneity.grid import BASELINES, FRAILTIES, Grid, Variant
+from agingrate.heterogeneity.selection import contrasts, crossover_age, squared_cv
+from agingrate.laws import Law
+
+_MODEL = ["model", "variance"]
+_ERRORS = ("", "_se", "_se_adjusted")
+COLUMNS = {
+    "models": [
+        *SET_KEYS,
+        *_MODEL,
+        *("likelihood", "status", "loglik", "deviance", "df", "aic", "dispersion", "p"),
+        *(f"{name}{end}" for name in ("c", "sigma2") for end in _ERRORS),
+        *("local_sigma2", "local_deviance", "runs", "runs_expected", "runs_p"),
+        *("one_signed_years", "period_deviance", "period_df", "period_p"),
+    ],
+    "cohorts": [
+        *FIT_KEYS,
+        *_MODEL,
+        "status",
+        *(f"{name}{end}" for name in ("a", "b", "c", "sigma2") for end in _ERRORS),
+        "crossover_age",
+    ],
+    "tests": [*SET_KEYS, *_MODEL, "test", "null", "lr", "df", "p", "p_adjusted"],
+    "variance": [*FIT_KEYS, *_MODEL, "age", "squared_cv"],
+    "sensitivity": [
+        *FIT_KEYS,
+        *("background", "variance", "age", "by_baseline", "by_frailty"),
+        *("deviance_by_baseline", "deviance_by_frailty"),
+    ],
+    "residuals": [
+        *FIT_KEYS[:-2],
+        *_MODEL,
+        *("year", "age", "age_span", "observed_hazard", "hazard", "residual", "period_effect"),
+    ],
+}
+# Pearson's statistic is erratic in cells that expect fewer deaths than this.
+_LEAST_EXPECTED = 2.0
+_ZERO = 1e-6
+
+
+def grid_tables(
+    grid: Grid, column: int | None = None, shown: Variant | None = None, ages: Floats | None = None
+) -> dict[str, pd.DataFrame]:
+    """All tables. The age course is that of the cohort in `column`, by default the middle one.
+
+    Residuals are those of the `shown` variant, by default the pooled one of least AIC. The choices
+    of model are compared at the mean age at death and at any other `ages`.
+    """
+    cohorts = grid.cohorts
+    column = cohorts.middle if column is None else column
+    compared = np.append(cohorts.mean_age_at_death, [] if ages is None else ages)
+    tables = {
+        "models": pd.DataFrame([_model_row(grid, variant) for variant in grid.highest]),
+        "cohorts": pd.concat([_cohort_rows(grid, variant) for variant in grid.highest]),
+        "tests": pd.DataFrame(_test_rows(grid)),
+        "variance": _age_course(grid, column),
+        "sensitivity": _sensitivity(grid, column, compared),
+        "residuals": _residual_rows(grid, shown or _preferred(grid)),
+    }
+    return {
+        name: table.reindex(columns=COLUMNS[name]).reset_index(drop=True)
+        for name, table in tables.items()
+    }
+
+
+def _names(variant: Variant) -> dict[str, str]:
+    return {"model": variant.law.name, "variance": variant.variance}
+
+
+def _dispersion(fitted: SharedFit) -> tuple[float, float]:
+    """Pearson's statistic over its df, and those df. Both are NaN if there are none."""
+    if not fitted.ok:
+        return np.nan, np.nan
+    residuals = fitted.likelihood.residuals(fitted.rates)
+    counted = (fitted.likelihood.expected(fitted.rates) >= _LEAST_EXPECTED) & np.isfinite(residuals)
+    df = int(counted.sum() - fitted.optimum.free.sum())
+    return (float((residuals[counted] ** 2).sum() / df), df) if df > 0 else (np.nan, np.nan)
+
+
+def _scale(cohorts: CohortSet, fitted: SharedFit) -> float:
+    return float(np.fmax(_dispersion(fitted)[0], cohorts.batch.variance_factor))
+
+
+def _estimates(grid: Grid, variant: Variant) -> SharedFit | Fit:
+    """Where cohorts share nothing, one that fails does not take the others with it."""
+    jointly = grid.highest[variant]
+    return jointly if jointly.ok else grid.apart.get(variant, jointly)
+
+
+def _cohort_rows(grid: Grid, variant: Variant) -> pd.DataFrame:
+    fitted = _estimates(grid, variant)
+    parameters = fitted.parameters
+    inflation = np.sqrt(_scale(grid.cohorts, grid.highest[variant]))
+    if isinstance(fitted, Fit):
+        inflation = np.sqrt(np.fmax(fitted.dispersion, grid.cohorts.batch.variance_factor))
+    columns: dict[str, Any] = {**_names(variant), "status": fitted.status, **parameters}
+    for name, error in fitted.standard_errors(observed=True).items():
+        columns |= {f"{name}_se": error, f"{name}_se_adjusted": error * inflation}
+    law = variant.law
+    if law.frailty == FRAILTIES[1]:
+        gamma = Variant(Law(law.baseline, FRAILTIES[0], law.background), variant.variance)
+        rival = _estimates(grid, gamma).parameters["sigma2"]
+        columns["crossover_age"] = crossover_age(law, parameters, rival)
+    return fit_keys(grid.cohorts.batch).join(pd.DataFrame(columns))
+
+
+def _model_row(grid: Grid, variant: Variant) -> dict[str, Any]:
+    fitted, cohorts = grid.highest[variant], grid.cohorts
+    row = cohorts.keys() | _names(variant) | {"likelihood": cohorts.likelihood.name}
+    row |= {name: getattr(fitted, name) for name in ("status", "loglik", "deviance", "df")}
+    if not fitted.ok:
+        return row
+    row |= {"aic": _aic(fitted), "dispersion": _dispersion(fitted)[0]}
+    row["p"] = _goodness(cohorts, fitted.deviance, fitted.df)
+    if shared := ["c"] * variant.law.background + ["sigma2"] * (variant.variance == "pooled"):
+        errors, inflation = fitted.standard_errors(observed=True), np.sqrt(_scale(cohorts, fitted))
+        for name in shared:
+            values = fitted.parameters[name][0], errors[name][0], errors[name][0] * inflation
+            row |= {f"{name}{end}": value for end, value in zip(_ERRORS, values, strict=True)}
+    if (local := grid.nearest.get(variant, fitted)) is not fitted:
+        row |= {"local_sigma2": local.parameters["sigma2"][0], "local_deviance": local.deviance}
+    residuals = diagnostics.signed_residuals(cohorts.likelihood, fitted.rates)
+    row["runs"], row["runs_expected"], row["runs_p"] = diagnostics.runs_test(residuals)
+    effects, used = diagnostics.period_effects(residuals, cohorts.years, cohorts.batch.age)
+    if 0 < used < fitted.df:
+        left, df = float(np.nansum((residuals - effects) ** 2)), fitted.df - used
+        row |= {"period_deviance": left, "period_df": df, "period_p": _goodness(cohorts, left, df)}
+        row["one_signed_years"] = diagnostics.one_signed_years(residuals, cohorts.years)
+    return row
+
+
+def _aic(fitted: SharedFit) -> float:
+    return 2 * fitted.size - 2 * fitted.loglik
+
+
+def _goodness(cohorts: CohortSet, deviance: float, df: int) -> float:
+    return float(chdtrc(df, deviance / cohorts.batch.variance_factor))
+
+
+def _test_rows(grid: Grid) -> list[dict[str, Any]]:
+    rows = []
+    for variant, fitted in grid.highest.items():
+        scale, scale_df = _scale(grid.cohorts, fitted), _dispersion(fitted)[1]
+        for test, null in variant.nested().items():
+            gain = grid.highest[null].deviance - fitted.deviance
+            lr, df = 0.0 if gain < _ZERO else gain, fitted.size - grid.highest[null].size
+            on_limit = test != "pooling"
+            row = grid.cohorts.keys() | _names(variant) | {"test": test, "null": null.law.name}
+            row |= {"lr": lr, "df": df, "p": nested_p(lr, df, on_limit)}
+            rows.append(row | {"p_adjusted": nested_p(lr / scale, df, on_limit, scale_df)})
+    return rows
+
+
+def nested_p(lr: float, df: int, on_limit: bool, dispersion_df: float = np.nan) -> float:
+    """The p-value of a likelihood ratio, by chi-square, or by F if a dispersion was estimated.
+
+    Under a null that holds `df` independent parameters `on_limit`, each leaves it half of the
+    time, so that the degrees of freedom are binomial.
+    """
+    if lr <= 0:
+        return 1.0
+    free = np.arange(1, df + 1) if on_limit else np.array([df])
+    weights = binom(df, free) / 2.0**df if on_limit else np.ones(1)
+    known = np.isnan(dispersion_df)
+    return float(weights @ (chdtrc(free, lr) if known else fdtrc(free, dispersion_df, lr / free)))
+
+
+def _of_cohort(grid: Grid, variant: Variant, column: int, ages: Floats) -> Floats:
+    parameters = {name: row[column] for name, row in _estimates(grid, variant).parameters.items()}
+    return squared_cv(variant.law, ages, parameters)
+
+
+def _age_course(grid: Grid, column: int) -> pd.DataFrame:
+    batch = grid.cohorts.batch
+    end = batch.age[-1] + batch.age_span[-1]
+    # Round steps in any unit of age: five years for a human life.
+    step = 5 * 10 ** np.floor(np.log10(end / 50) + 0.3)
+    step = step if end / step >= 15 else step / 5
+    ages = step * np.arange(np.ceil(end / step) + 1)
+    courses = [
+        pd.DataFrame({**_names(v), "age": ages, "squared_cv": _of_cohort(grid, v, column, ages)})
+        for v in grid.highest
+        if v.law.frailty
+    ]
+    return pd.concat(courses).assign(**_cohort_keys(grid, column))
+
+
+def _cohort_keys(grid: Grid, column: int) -> dict[str, Any]:
+    return {str(name): value for name, value in fit_keys(grid.cohorts.batch).iloc[column].items()}
+
+
+def _sensitivity(grid: Grid, column: int, ages: Floats) -> pd.DataFrame:
+    tables = []
+    for background, variance in product((False, True), ("pooled", "per_cohort")):
+        square = [[Variant(Law(b, f, background), variance) for f in FRAILTIES] for b in BASELINES]
+        if not all(variant in grid.highest for row in square for variant in row):
+            continue
+        spread = contrasts([[_of_cohort(grid, v, column, ages) for v in row] for row in square])
+        fit = contrasts([[grid.highest[v].deviance for v in row] for row in square])
+        columns = {"background": background, "variance": variance, "age": ages, **spread}
+        tables.append(pd.DataFrame(columns | {f"deviance_{name}": fit[name] for name in fit}))
+    return pd.concat(tables or [pd.DataFrame()]).assign(**_cohort_keys(grid, column))
+
+
+def _preferred(grid: Grid) -> Variant | None:
+    pooled = {v: _aic(f) for v, f in grid.highest.items() if f.ok and v.variance != "per_cohort"}
+    return min(pooled, key=lambda variant: pooled[variant], default=None)
+
+
+def _residual_rows(grid: Grid, variant: Variant | None) -> pd.DataFrame:
+    if variant is None or not grid.highest[variant].ok:
+        return pd.DataFrame()
+    cohorts, rates = grid.cohorts, grid.highest[variant].rates
+    residuals = diagnostics.signed_residuals(cohorts.likelihood, rates)
+    table = cohorts.batch.tidy(
+        year=cohorts.years,
+        observed_hazard=cohorts.observed_hazard,
+        hazard=cohorts.cells.per_unit_age(rates),
+        residual=residuals,
+        period_effect=diagnostics.period_effects(residuals, cohorts.years, cohorts.batch.age)[0],
+    )
+    return table[table["residual"].notna()].assign(**_names(variant))

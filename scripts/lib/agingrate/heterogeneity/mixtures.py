@@ -1,0 +1,132 @@
+"""Finite mixtures fitted to one cohort, with a group more at each step."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.counts import Schedules
+from agingrate.fitting import CurveModel, Fit, Poisson, fit
+from agingrate.fitting.schedules import FIT_KEYS, central_rates, fit_keys
+from agingrate.laws import Curve, Parameters
+from agingrate.laws.baselines import Baseline
+from agingrate.laws.mixture import Mixture
+
+COLUMNS = {
+    "mixtures": [
+        *FIT_KEYS,
+        *("model", "groups", "status", "loglik", "deviance", "df", "aic", "dispersion", "chosen"),
+        *("b", "b_se", "group", "a", "share"),
+    ],
+    "mixture_curves": [
+        *FIT_KEYS[:-2],
+        *("model", "age", "age_span", "observed_rate", "observed_se", "hazard", "fitted_lar"),
+    ],
+}
+# A new group is tried with its deaths around each of this many ages, at each of these sizes,
+# as a share of those alive there.
+_AGES_TRIED = 8
+_SIZES_TRIED = (0.1, 0.5)
+_LEAST_LOG_SHARE = -30.0
+
+
+def fit_mixtures(
+    cohort: Schedules, baseline: Baseline, most: int, slope: float | None = None
+) -> list[Fit]:
+    """Poisson fits of one group, two, and so on up to `most`, with a common or a given slope.
+
+    The list ends early with a fit that fails or does not lower the AIC. The likelihood has many
+    maxima, and no search is sure of the highest.
+    """
+    likelihood, cells = Poisson.of(cohort.deaths, cohort.exposure), central_rates(cohort)
+    fixed = {} if slope is None else {"b": slope}
+    fits = [fit(CurveModel(Mixture(baseline, 1), cells), likelihood, fixed=fixed, thorough=True)]
+    for groups in range(2, most + 1):
+        if not fits[-1].ok[0] or best_of(fits) is not fits[-1]:
+            break
+        model = CurveModel(Mixture(baseline, groups), cells)
+        starts = _with_a_group_more(fits[-1], Mixture(baseline, groups - 1), cohort, model.pivot)
+        copies = likelihood.take(np.zeros(starts.shape[1], np.intp))
+        tried = fit(model, copies, [starts], fixed=fixed)
+        best = np.lexsort([tried.optimum.loss, ~tried.ok])[:1]
+        fits.append(replace(tried, likelihood=likelihood, optimum=tried.optimum.take(best)))
+    return fits
+
+
+def best_of(fits: list[Fit]) -> Fit:
+    return min(fits, key=lambda fitted: np.nan_to_num(fitted.aic[0], nan=np.inf))
+
+
+def deviance(cohort: Schedules, curve: Curve, parameters: Parameters) -> float:
+    """The Poisson deviance of a curve whose parameters are given."""
+    model = CurveModel(curve, central_rates(cohort))
+    theta = curve.centred(parameters, model.pivot).reshape(-1, 1)
+    with np.errstate(over="ignore"):
+        rates = model.rates(theta)
+    return 2 * float(Poisson.of(cohort.deaths, cohort.exposure).loss(rates)[0])
+
+
+def _with_a_group_more(fitted: Fit, curve: Mixture, cohort: Schedules, pivot: float) -> Floats:
+    """Start values, one to a column."""
+    theta, seen = fitted.theta[:, 0], cohort.mid_age[cohort.observed[:, 0]]
+    ages = np.linspace(seen[0], seen[-1], _AGES_TRIED + 1)[1:]
+    cumulative = curve.baseline.cumulative(ages, theta[0], theta[1], pivot)
+    parameters = {name: row[0] for name, row in fitted.parameters.items()}
+    alive = np.maximum(-curve.cumulative_hazard(ages, parameters), _LEAST_LOG_SHARE)
+    first_share = np.log(curve.levels_and_shares(parameters)[1][0])
+    split = 1 + curve.groups
+    columns = [
+        [
+            *theta[:split],
+            -np.log(cumulative[k]),
+            *theta[split:],
+            alive[k] + np.log(size) - first_share,
+        ]
+        for k, size in product(range(_AGES_TRIED), _SIZES_TRIED)
+    ]
+    return np.array(columns).T
+
+
+def mixtures_table(cohort: Schedules, baseline: Baseline, fits: list[Fit]) -> pd.DataFrame:
+    """A row for each group of each fit, the frailest first. `chosen` marks the least AIC."""
+    tables = []
+    for groups, fitted in enumerate(fits, start=1):
+        curve = Mixture(baseline, groups)
+        with np.errstate(invalid="ignore"):
+            levels, shares = (each[0] for each in curve.levels_and_shares(fitted.parameters))
+        order = np.argsort(-levels)
+        summary = fit_keys(cohort).join(fitted.table()).iloc[[0] * groups]
+        chosen = fitted is best_of(fits) and bool(fitted.ok[0])
+        summary = summary.assign(model=curve.name, groups=groups, chosen=chosen)
+        tables.append(
+            summary.assign(group=np.arange(1, groups + 1), a=levels[order], share=shares[order])
+        )
+    return pd.concat(tables, ignore_index=True)[COLUMNS["mixtures"]]
+
+
+def curves_table(cohort: Schedules, curves: Mapping[str, tuple[Curve, Parameters]]) -> pd.DataFrame:
+    """The observed rates, in rows without a model, and each curve's hazard and LAR at mid-age."""
+    error = np.sqrt(cohort.variance_factor / np.where(cohort.deaths > 0, cohort.deaths, np.nan))
+    tables = [cohort.tidy(observed_rate=cohort.rates, observed_se=cohort.rates * error)]
+    age = cohort.mid_age[:, None]
+    for name, (curve, parameters) in curves.items():
+        hazard, lar = curve.hazard(age, parameters), curve.aging_rate(age, parameters)
+        tables.append(cohort.tidy(hazard=hazard, fitted_lar=lar).assign(model=name))
+    return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS["mixture_curves"])
+
+
+def mixture_tables(
+    cohort: Schedules, baselines: Iterable[Baseline], most: int
+) -> dict[str, pd.DataFrame]:
+    """For each baseline, all the fits, and the curve of the one chosen."""
+    tables, curves = [], {}
+    for baseline in baselines:
+        fits = fit_mixtures(cohort, baseline, most)
+        tables.append(mixtures_table(cohort, baseline, fits))
+        if (best := best_of(fits)).ok[0]:
+            curve = Mixture(baseline, fits.index(best) + 1)
+            curves[curve.name] = curve, best.parameters
+    return {"mixtures": pd.concat(tables), "mixture_curves": curves_table(cohort, curves)}

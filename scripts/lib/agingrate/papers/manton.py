@@ -1,0 +1,199 @@
+"""Manton, Stallard and Vaupel (1986): twelve frailty models for cohorts of the aged.
+
+The Medicare and white lung cancer counts are not public. Other populations stand in.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agingrate.errors import TooLittleData
+from agingrate.files import read_table
+from agingrate.fitting.schedules import AgeWindow
+from agingrate.heterogeneity.cohorts import Design
+from agingrate.heterogeneity.grid import BASELINES, FRAILTIES, VARIANTS, Grid, Variant, fit_grid
+from agingrate.heterogeneity.grid_tables import grid_tables
+from agingrate.heterogeneity.selection import crossover_age, level_for_squared_cv
+from agingrate.laws import Law
+from agingrate.papers.outcome import Dataset, Outcome
+from agingrate.papers.scorecard import published_values
+from agingrate.resources import embedded
+
+SEXES = ("male", "female")
+MEDICARE = Design(1883, 1902, 1968, 1978, "year", "binomial", mid_age=True)
+# Aged 65-84 when the data begin, as in the paper. So small a country needs a longer follow-up.
+DANISH = Design(1889, 1908, cells="year", mid_age=True)
+# Five-year groups of birth years, around 1885, 1890, ..., 1920.
+LUNG = Design(1883, 1922, window=AgeWindow(30), mid_age=True)
+LUNG_YEARS, OTHER_LUNG_YEARS = range(1952, 1978, 5), range(1950, 1976, 5)
+LUNG_COHORT = 1900
+CLAIM_AGE = 90.0
+GAMMA_GOMPERTZ = Variant(Law(BASELINES[0], FRAILTIES[0]), "pooled")
+GAMMA_WEIBULL = Law(BASELINES[1], FRAILTIES[0])
+
+
+def run(data: Mapping[str, Dataset], settings: Mapping[str, Any]) -> Outcome:
+    printed = read_table(embedded("manton/printed.csv"))
+    outcome = Outcome({"printed": printed}) | _table_3_from_its_own_numbers(printed)
+    for name, part in (("usa_lexis", _usa), ("us_lung_cancer", _lung), ("denmark", _denmark)):
+        try:
+            outcome |= part(data[name].counts) if name in data else Outcome()
+        except TooLittleData as reason:
+            outcome |= Outcome(notes=(f"The models are not fitted to {name}. {reason}",))
+    return outcome
+
+
+def _tables(grids: Iterable[Grid], shown: Variant, cohort: float | None = None) -> Outcome:
+    """Each table at the `highest` maxima, and again at those `nearest` to no frailty."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    notes: list[str] = []
+    for grid in grids:
+        notes += grid.cohorts.notes
+        starts = grid.cohorts.batch.start
+        column = None if cohort is None else int(np.searchsorted(starts, cohort, "right")) - 1
+        tables = grid_tables(grid, column, shown, np.array([CLAIM_AGE]))
+        for maximum in ("highest", "nearest"):
+            if maximum == "nearest" and grid.nearest:
+                tables = grid_tables(grid.at_nearest(), column, shown, np.array([CLAIM_AGE]))
+            for name, table in tables.items():
+                if name != "residuals" or maximum == "highest":
+                    parts.setdefault(name, []).append(table.assign(maximum=maximum))
+    whole = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+    return Outcome(whole, notes=tuple(notes))
+
+
+def _named(prefix: str, outcome: Outcome) -> Outcome:
+    return replace(outcome, tables={f"{prefix}_{n}": table for n, table in outcome.tables.items()})
+
+
+def _total_mortality(counts: pd.DataFrame, design: Design) -> Outcome:
+    grids = [fit_grid(design.select(counts, sex)) for sex in SEXES]
+    return _tables(grids, Variant(GAMMA_WEIBULL, "pooled"))
+
+
+def _claims(prefix: str, sensitivity: pd.DataFrame, variance: str = "pooled") -> Outcome:
+    """The baseline's effect on the squared CV less the distribution's: positive if as claimed."""
+    computed, remarks = {}, {}
+    rows = sensitivity[~sensitivity["background"] & (sensitivity["variance"] == variance)]
+    for row in rows.to_dict("records"):
+        age = "age_90" if row["age"] == CLAIM_AGE else "mean_age"
+        key = f"manton.claim.{prefix}.{row['sex']}.{age}.{row['maximum']}"
+        # Rounded, since the two are equal whenever the choices interact strongly enough.
+        computed[key] = round(row["by_baseline"] - row["by_frailty"], 9) + 0.0
+        remarks[key] = (
+            f"At age {row['age']:.0f} the baseline moves it by {row['by_baseline']:.3g}, "
+            f"the distribution by {row['by_frailty']:.3g}."
+        )
+    listed = set(published_values("manton")["id"]) & set(computed)
+    return Outcome({}, {key: computed[key] for key in listed}, {k: remarks[k] for k in listed})
+
+
+def _denmark(counts: pd.DataFrame) -> Outcome:
+    fitted = _total_mortality(counts, DANISH)
+    return _named("denmark", fitted) | _claims("denmark", fitted.tables["sensitivity"])
+
+
+def _usa(counts: pd.DataFrame) -> Outcome:
+    fitted = _total_mortality(counts, MEDICARE)
+    tables = fitted.tables
+    outcome = _named("usa", fitted) | _claims("usa", tables["sensitivity"])
+    tests = tables["tests"].query("maximum == 'nearest' and test == 'frailty'")
+    rejected = float((tests.loc[tests["variance"] == "pooled", "p"] < 0.01).sum())
+    outcome |= Outcome(computed={"manton.homogeneity_rejected": rejected})
+    return outcome | _table_2(tables["models"]) | _tables_4_5(tables["cohorts"]) | _by_age(counts)
+
+
+def _table_2(models: pd.DataFrame) -> Outcome:
+    rows = models[models["variance"] == "pooled"].set_index(["sex", "model", "maximum"])
+    variance, deviance = rows["sigma2"].to_dict(), rows["deviance"].to_dict()
+    computed, remarks = {}, {}
+    for sex, baseline, frailty in product(SEXES, BASELINES, FRAILTIES):
+        key = f"manton.table2.{sex}.{baseline.name}.{frailty.name}"
+        near, high = ((sex, Law(baseline, frailty).name, m) for m in ("nearest", "highest"))
+        computed[key] = variance[near]
+        if frailty == FRAILTIES[1]:
+            computed[f"{key}.highest"] = variance[high]
+        if variance[near] != variance[high]:
+            remarks[key] = (
+                f"A local maximum. The highest is at "
+                f"{variance[high]:.3g}, with a deviance lower by "
+                f"{deviance[near] - deviance[high]:.1f}."
+            )
+    return Outcome(computed=computed, remarks=remarks)
+
+
+def _tables_4_5(cohorts: pd.DataFrame) -> Outcome:
+    rows = cohorts.query("sex == 'male' and maximum == 'nearest' and variance != 'per_cohort'")
+    slopes = rows.set_index(["model", "start"])["b"].to_dict()
+    computed = {}
+    for (number, baseline), frailty in product(enumerate(BASELINES, 4), (*FRAILTIES, None)):
+        for cohort in range(1884, 1903, 2):
+            key = f"manton.table{number}.{cohort}.{frailty.name if frailty else 'degenerate'}"
+            computed[key] = slopes.get((Law(baseline, frailty).name, cohort), np.nan)
+    return Outcome(computed=computed)
+
+
+def _gamma_gompertz(counts: pd.DataFrame, design: Design, *series: str) -> dict[str, Any]:
+    cohorts = design.select(counts, *series)
+    fitted = fit_grid(cohorts, [GAMMA_GOMPERTZ]).highest[GAMMA_GOMPERTZ]
+    return cohorts.keys() | {
+        "cells": design.cells,
+        "likelihood": design.likelihood,
+        "sigma2": fitted.parameters["sigma2"][0],
+        "sigma2_se": fitted.standard_errors(observed=True)["sigma2"][0],
+    }
+
+
+def _by_age(counts: pd.DataFrame) -> Outcome:
+    """The gamma-Gompertz variance under other ways of forming the cells."""
+    by_age = replace(MEDICARE, cells="age", likelihood="poisson")
+    designs = MEDICARE, replace(MEDICARE, likelihood="poisson"), by_age
+    rows = {(sex, each): _gamma_gompertz(counts, each, sex) for sex in SEXES for each in designs}
+    computed = {f"manton.by_age.{sex}": rows[sex, by_age]["sigma2"] for sex in SEXES}
+    return Outcome({"usa_readings": pd.DataFrame(list(rows.values()))}, computed)
+
+
+def _lung(counts: pd.DataFrame) -> Outcome:
+    series = "male", "lung_cancer"
+    cohorts = LUNG.select(counts[counts["year"].isin(LUNG_YEARS)], *series)
+    grid = fit_grid(cohorts, [variant for variant in VARIANTS if not variant.law.background])
+    fitted = _tables([grid], Variant(GAMMA_WEIBULL, "per_cohort"), LUNG_COHORT)
+    rows = fitted.tables["cohorts"].query(
+        f"variance == 'per_cohort' and start == {LUNG_COHORT - 2}"
+    )
+    variance = rows.set_index("model")["sigma2"].to_dict()
+    computed = {
+        f"manton.table7.male.{baseline.name}.{frailty.name}": variance[Law(baseline, frailty).name]
+        for baseline, frailty in product(BASELINES, FRAILTIES)
+    }
+    readings = [
+        _gamma_gompertz(
+            counts[counts["year"].isin(years)],
+            replace(LUNG, first_cohort=first, last_cohort=first + 4),
+            *series,
+        )
+        | {"first_year": years[0], "last_year": years[-1]}
+        for years, first in ((LUNG_YEARS, 1898), (OTHER_LUNG_YEARS, 1896), (OTHER_LUNG_YEARS, 1901))
+    ]
+    outcome = _named("lung", fitted | Outcome({"readings": pd.DataFrame(readings)}, computed))
+    return outcome | _claims("lung", fitted.tables["sensitivity"], "per_cohort")
+
+
+def _table_3_from_its_own_numbers(printed: pd.DataFrame) -> Outcome:
+    """Men born in 1892. The level is not printed, but the cell for age 90 gives it."""
+    published = published_values("manton").set_index("id")["published"]
+    cells = printed.query("table == 3 and sex == 'male'").set_index(["model", "age"])["value"]
+    computed = {}
+    for number, baseline in enumerate(BASELINES, 4):
+        law = Law(baseline, FRAILTIES[1])
+        slope = float(published[f"manton.table{number}.1892.inverse_gaussian"])
+        given = {"b": slope, "sigma2": cells[law.name, 0]}
+        level = level_for_squared_cv(law, given, CLAIM_AGE, cells[law.name, CLAIM_AGE])
+        gamma = float(published[f"manton.table2.male.{baseline.name}.gamma"])
+        age = crossover_age(law, {"a": level, **given}, gamma)
+        computed[f"manton.table3.male.{baseline.name}.crossover"] = float(age)
+    return Outcome(computed=computed)
