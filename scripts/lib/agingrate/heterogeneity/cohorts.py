@@ -38,8 +38,9 @@ class CohortSet:
 
     @property
     def years(self) -> Floats:
-        """The calendar year in which each cell begins for the cohort's first-born."""
-        return np.ceil(self.batch.start + self.batch.age[:, None])
+        """The calendar year at the middle of each cell; the earlier, if that is a New Year."""
+        batch = self.batch
+        return np.ceil(batch.start + batch.span / 2 + batch.mid_age[:, None] - 1)
 
     @property
     def mean_age_at_death(self) -> float:

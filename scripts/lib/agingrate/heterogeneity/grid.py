@@ -99,11 +99,11 @@ def _fit_pooled(grid: Grid, variant: Variant) -> None:
     others = []
     if isinstance(variant.law.frailty, InverseGaussian):
         theta, gain = grid.profiles[variant.law] = _far_profile(grid, variant, model)
-        if (total := gain.sum(axis=1)).max() > _PROMISING:
-            others.append(theta[:, total.argmax()])
-        elif variant.law.background:
-            # The profile holds the background fixed, and so can hide a maximum.
-            others.append(theta[:, len(total) // 2])
+        total = np.pad(gain.sum(axis=1), 1)
+        tried = total[1:-1] > np.maximum(np.maximum(total[:-2], total[2:]), _PROMISING)
+        # The profile holds the background fixed, and so can hide a maximum.
+        tried[len(tried) // 2] |= variant.law.background
+        others += [theta[:, each] for each in np.flatnonzero(tried)]
         if (plain := variant.nested().get("background")) in grid.nearest:
             others.append(_widened(grid.highest[plain], model))
     if not found.ok or len(grid.cohorts.batch) == 1:

@@ -112,8 +112,8 @@ def _cohort_rows(grid: Grid, variant: Variant) -> pd.DataFrame:
     for name, error in fitted.standard_errors(observed=True).items():
         columns |= {f"{name}_se": error, f"{name}_se_adjusted": error * inflation}
     law = variant.law
-    if law.frailty == FRAILTIES[1]:
-        gamma = Variant(Law(law.baseline, FRAILTIES[0], law.background), variant.variance)
+    gamma = Variant(Law(law.baseline, FRAILTIES[0], law.background), variant.variance)
+    if law.frailty == FRAILTIES[1] and gamma in grid.highest:
         rival = _estimates(grid, gamma).parameters["sigma2"]
         columns["crossover_age"] = crossover_age(law, parameters, rival)
     return fit_keys(grid.cohorts.batch).join(pd.DataFrame(columns))

@@ -31,6 +31,7 @@ COLUMNS = {
 _AGES_TRIED = 8
 _SIZES_TRIED = (0.1, 0.5)
 _LEAST_LOG_SHARE = -30.0
+_LEAST_DEATHS = 8
 
 
 def fit_mixtures(
@@ -95,8 +96,7 @@ def mixtures_table(cohort: Schedules, baseline: Baseline, fits: list[Fit]) -> pd
     tables = []
     for groups, fitted in enumerate(fits, start=1):
         curve = Mixture(baseline, groups)
-        with np.errstate(invalid="ignore"):
-            levels, shares = (each[0] for each in curve.levels_and_shares(fitted.parameters))
+        levels, shares = (each[0] for each in curve.levels_and_shares(fitted.parameters))
         order = np.argsort(-levels)
         summary = fit_keys(cohort).join(fitted.table()).iloc[[0] * groups]
         chosen = fitted is best_of(fits) and bool(fitted.ok[0])
@@ -109,13 +109,29 @@ def mixtures_table(cohort: Schedules, baseline: Baseline, fits: list[Fit]) -> pd
 
 def curves_table(cohort: Schedules, curves: Mapping[str, tuple[Curve, Parameters]]) -> pd.DataFrame:
     """The observed rates, in rows without a model, and each curve's hazard and LAR at mid-age."""
-    error = np.sqrt(cohort.variance_factor / np.where(cohort.deaths > 0, cohort.deaths, np.nan))
-    tables = [cohort.tidy(observed_rate=cohort.rates, observed_se=cohort.rates * error)]
+    tables = [_observed(cohort)]
     age = cohort.mid_age[:, None]
     for name, (curve, parameters) in curves.items():
         hazard, lar = curve.hazard(age, parameters), curve.aging_rate(age, parameters)
         tables.append(cohort.tidy(hazard=hazard, fitted_lar=lar).assign(model=name))
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS["mixture_curves"])
+
+
+def _observed(cohort: Schedules) -> pd.DataFrame:
+    """Age groups joined until they hold some deaths. A logarithmic axis would drop the zeros."""
+    cells = cohort.tidy(deaths=cohort.deaths, exposure=cohort.exposure)[cohort.observed[:, 0]]
+    joined, group, deaths = [], 0, 0.0
+    for died in cells["deaths"]:
+        joined.append(group)
+        deaths += died
+        group, deaths = (group + 1, 0.0) if deaths >= _LEAST_DEATHS else (group, deaths)
+    groups = cells.assign(end=cells["age"] + cells["age_span"]).groupby(np.array(joined))
+    table, sums = groups.first(), groups[["deaths", "exposure"]].sum()
+    return table.assign(
+        age_span=groups["end"].last() - table["age"],
+        observed_rate=sums["deaths"] / sums["exposure"],
+        observed_se=np.sqrt(cohort.variance_factor * sums["deaths"]) / sums["exposure"],
+    )
 
 
 def mixture_tables(

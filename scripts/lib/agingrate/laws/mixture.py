@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
 from agingrate.arrays import Floats
 from agingrate.laws.baselines import Baseline
@@ -142,7 +142,7 @@ class Mixture(Curve):
         log_level, log_odds = (
             np.stack([np.zeros_like(theta[0]), *theta[part]], axis=-1) for part in self._parts()[1:]
         )
-        return log_level, log_odds - np.logaddexp.reduce(log_odds, axis=-1, keepdims=True)
+        return log_level, log_softmax(log_odds, axis=-1)
 
     def _survivors(self, cumulative: Floats, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """z, each group's share of the survivors, and their mean z."""

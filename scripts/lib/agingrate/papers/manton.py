@@ -67,7 +67,8 @@ def _tables(grids: Iterable[Grid], shown: Variant, cohort: float | None = None) 
 
 
 def _named(prefix: str, outcome: Outcome) -> Outcome:
-    return replace(outcome, tables={f"{prefix}_{n}": table for n, table in outcome.tables.items()})
+    tables = {f"{prefix}_{name}": t.assign(data="stand_in") for name, t in outcome.tables.items()}
+    return replace(outcome, tables=tables)
 
 
 def _total_mortality(counts: pd.DataFrame, design: Design) -> Outcome:
@@ -154,7 +155,7 @@ def _by_age(counts: pd.DataFrame) -> Outcome:
     designs = MEDICARE, replace(MEDICARE, likelihood="poisson"), by_age
     rows = {(sex, each): _gamma_gompertz(counts, each, sex) for sex in SEXES for each in designs}
     computed = {f"manton.by_age.{sex}": rows[sex, by_age]["sigma2"] for sex in SEXES}
-    return Outcome({"usa_readings": pd.DataFrame(list(rows.values()))}, computed)
+    return _named("usa", Outcome({"readings": pd.DataFrame(list(rows.values()))}, computed))
 
 
 def _lung(counts: pd.DataFrame) -> Outcome:

@@ -57,6 +57,8 @@ def _simulation(seed: int) -> Outcome:
         computed[f"yashin.simulation.{mechanism}"] = lives.distance(law, SIMULATED)
         shown = pd.DataFrame(lives.hazard[:, :LIVES_SHOWN], pd.Index(ages, name="age"))
         shown = shown.reset_index().melt("age", var_name="individual", value_name="hazard")
+        standard = named("gompertz").hazard(shown["age"], SIMULATED)
+        shown["frailty"] = (shown["hazard"] - SIMULATED["c"]) / standard
         individuals.append(shown.dropna().assign(mechanism=mechanism))
         cohort = schedules(lives.counts(), "total", "cohort")
         columns = {"age": cohort.mid_age, "simulated_rate": cohort.rates[:, 0]}

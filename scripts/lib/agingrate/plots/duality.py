@@ -1,0 +1,141 @@
+"""The Le Bras reading of a population's cohorts, and simulated lives under both mechanisms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from agingrate.plots import labels
+from agingrate.plots.style import BLUE, GREY, INK, SEX_COLOURS, VERMILION, panels, shared_legend
+
+SYMBOLS = {"lambda0": "λ₀", "mu0": "μ₀", "mu": "μ", "lambda": "λ"}
+_TITLES = {
+    "lambda0": "λ₀, rate of leaving state 0",
+    "mu0": "μ₀, death rate in state 0",
+    "mu": "μ, added death rate per state",
+    "lambda": "λ, added rate of moving per state",
+    "limiting_state": "Limiting mean biological age, λ₀/μ",
+}
+_LOGARITHMIC = ("lambda0", "mu", "limiting_state")
+_SEX_DASHES = {"female": "--", "male": "-", "total": "-"}
+_MECHANISMS = {"fixed": ("Fixed frailty", BLUE), "acquired": ("Acquired frailty", VERMILION)}
+
+
+def _by_cohort(axes: Axes, processes: pd.DataFrame, name: str, age_unit: str) -> None:
+    """One estimate with its 95% band. A cohort without a process leaves a gap."""
+    for sex, rows in processes.groupby("sex"):
+        year, value = rows["start"] + (rows["span"] - 1) / 2, rows[name]
+        colour, margin = SEX_COLOURS[str(sex)], 1.96 * rows[f"{name}_se_adjusted"]
+        label = labels.sex_label(str(sex), age_unit)
+        axes.plot(year, value, _SEX_DASHES[str(sex)], marker="o", color=colour, label=label)
+        low, high = value - margin, value + margin
+        if name in _LOGARITHMIC:
+            factor = np.exp((margin / value).clip(upper=30))
+            low, high = value / factor, value * factor
+        axes.fill_between(year, low, high, color=colour, alpha=0.15, linewidth=0)
+    # The estimates alone set the limits: some bands are without end.
+    values = processes[name]
+    if name in _LOGARITHMIC:
+        axes.set(yscale="log", ylim=(values.min() / 1.5, values.max() * 1.5))
+    else:
+        room = 0.25 * (values.max() - values.min()) or 1e-3
+        axes.set_ylim(values.min() - room, values.max() + room)
+    axes.set(title=_TITLES[name], xlabel="Year of birth")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+
+
+def rates_by_cohort(processes: pd.DataFrame, age_unit: str = "years") -> Figure:
+    figure, grid = panels(2, 2, height=2.0)
+    for axes, name in zip(grid.flat, SYMBOLS, strict=True):
+        _by_cohort(axes, processes, name, age_unit)
+    shared_legend(figure, grid[0])
+    return figure
+
+
+def limit_by_cohort(processes: pd.DataFrame, age_unit: str = "years") -> Figure:
+    figure, grid = panels(height=2.5, width=4.2)
+    _by_cohort(grid[0, 0], processes, "limiting_state", age_unit)
+    grid[0, 0].set_ylabel("State")
+    grid[0, 0].legend()
+    return figure
+
+
+def processes_in_brief(processes: pd.DataFrame, age_unit: str = "years") -> Figure:
+    """The four rates and the limit by cohort, and λ against μ."""
+    figure, grid = panels(2, 3, height=1.9)
+    for axes, name in zip(grid.flat, _TITLES, strict=False):
+        _by_cohort(axes, processes, name, age_unit)
+    for sex, rows in processes.groupby("sex"):
+        grid[1, 2].plot(rows["mu"], rows["lambda"], "o", color=SEX_COLOURS[str(sex)])
+    grid[1, 2].set(xscale="log", xlabel="μ", title="λ against μ")
+    for axes in grid.flat:
+        axes.minorticks_off()
+        axes.title.set_fontsize(7.5)
+    shared_legend(figure, grid[0])
+    return figure
+
+
+def correlations(processes: pd.DataFrame) -> Figure:
+    sexes = list(processes.groupby("sex"))
+    figure, grid = panels(len(sexes), 2, height=2.0)
+    for row, (sex, rows) in zip(grid, sexes, strict=True):
+        rows, colour = rows.sort_values("mu"), SEX_COLOURS[str(sex)]
+        for axes, name in zip(row, ("mu0", "lambda"), strict=True):
+            axes.plot(1e6 * rows["mu"], rows[name], "o", color=colour, markersize=3.5, mfc="none")
+            axes.plot(1e6 * rows["mu"], rows[f"{name}_line"], color=INK, linewidth=0.8)
+            axes.set(xlabel="μ × 10⁶", ylabel=SYMBOLS[name], title=labels.sex_label(str(sex)))
+    return figure
+
+
+def limiting_states(shares: pd.DataFrame) -> Figure:
+    figure, grid = panels(height=2.5, width=4.2)
+    axes = grid[0, 0]
+    for sex, rows in shares.groupby("sex"):
+        style = _SEX_DASHES[str(sex)]
+        label, colour = labels.sex_label(str(sex)), SEX_COLOURS[str(sex)]
+        axes.plot(rows["state"] / 1e6, 1e6 * rows["share"], style, color=colour, label=label)
+    axes.set(xlabel="Biological age i (millions of states)", ylabel="Share in state i, × 10⁶")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.legend()
+    return figure
+
+
+def probabilities(table: pd.DataFrame) -> Figure:
+    sexes = list(table.dropna(subset="observed_q").groupby("sex"))
+    figure, grid = panels(1, len(sexes), height=2.6, sharex=True, sharey=True)
+    for axes, (sex, rows) in zip(grid[0], sexes, strict=True):
+        age = rows["age"]
+        axes.plot(age, rows["observed_q"], "o-", color=GREY, linewidth=0.6, label="Observed")
+        axes.plot(age, rows["gamma_makeham_q"], color=BLUE, label="Gamma-Makeham")
+        axes.plot(age, rows["makeham_q"], "--", color=VERMILION, label="Makeham")
+        born = labels.years_label(rows["start"].iloc[0], rows["span"].iloc[0])
+        axes.set(title=f"{labels.sex_label(str(sex))} born {born}", xlabel="Age (years)")
+    grid[0, 0].set_ylabel("Probability of dying within the year")
+    shared_legend(figure, grid[0])
+    return figure
+
+
+def simulated_lives(numbers: pd.DataFrame) -> Figure:
+    """Rows with an `individual` are single lives; the others are the whole cohorts."""
+    figure, ((*single, whole),) = panels(1, 3, height=2.5, sharex=True)
+    for axes, marker, mechanism in zip(single, "ox", _MECHANISMS, strict=True):
+        (title, colour), rows = _MECHANISMS[mechanism], numbers[numbers["mechanism"] == mechanism]
+        lives = rows.dropna(subset="individual")
+        paths = lives.pivot(index="age", columns="individual", values="frailty")
+        axes.plot(paths, color=colour, linewidth=0.6, alpha=0.7)
+        deaths = lives.groupby("individual").tail(1)
+        axes.plot(deaths["age"], deaths["frailty"], "o", color=INK, markersize=1.8)
+        axes.set(title=f"{title}, simulated", ylim=(0, 1.05 * numbers["frailty"].max()))
+        cohort = rows[rows["individual"].isna() & (rows["simulated_rate"] > 0)]
+        style: dict[str, Any] = {"color": colour, "mew": 0.6, "label": title}
+        whole.plot(cohort["age"], cohort["simulated_rate"], marker, **style)
+    whole.plot(cohort["age"], cohort["hazard"], color=INK, linewidth=0.8, label="Gamma-Makeham")
+    whole.set(title="Both cohorts", yscale="log", ylabel="Death rate (per year)")
+    whole.legend(loc="upper left", handlelength=1.2, borderaxespad=0.1)
+    whole.minorticks_off()
+    single[0].set_ylabel("An individual's frailty")
+    figure.supxlabel("Age (years)")
+    return figure

@@ -1,0 +1,242 @@
+"""The page of Manton, Stallard and Vaupel (1986), with its tables in the paper's form."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import pandas as pd
+
+from agingrate.plots import labels
+from agingrate.plots.frailty_models import cohort_fits
+from agingrate.report import frailty_tables
+from agingrate.report.blocks import Block, Figure, Section, Table
+from agingrate.report.frailty_tables import FRAILTY_LABELS, worded
+from agingrate.report.results import Results
+
+_BASELINES = ("gompertz", "weibull")
+_HAZARDS = {
+    "makeham": "Makeham",
+    "gompertz": "Gompertz",
+    "weibull_makeham": "Extended Weibull",
+    "weibull": "Weibull",
+}
+_MAXIMA = (
+    "The inverse Gaussian likelihood often has two maxima. Tables 2-5 are at the one nearest to no "
+    "frailty, where the paper's estimates lie; Table 1 is at the highest."
+)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One population's tables. Every caption ends with `stand_in`."""
+
+    results: Results
+    prefix: str
+    stand_in: str
+
+    def table(self, name: str, maximum: str | None = "nearest") -> pd.DataFrame:
+        table = self.results.table(f"{self.prefix}_{name}")
+        return table[table["maximum"] == maximum] if maximum else table
+
+    def printed(self, number: int) -> pd.DataFrame:
+        return self.results.table("printed").query(f"table == {number}")
+
+    def marked(self, table: Table) -> Table:
+        name, caption = f"{self.prefix}_{table.name}", f"{table.caption} {self.stand_in}"
+        return replace(table, name=name, caption=caption)
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if results.has("usa_models"):
+        part = _Part(results, "usa", "Stand-in: the whole US population, not Medicare.")
+        text = (
+            "The cohorts of 1883-1902 are followed through 1968-78, with one cell for each cohort "
+            "and calendar year and the population on 1 January at risk."
+        )
+        blocks = [text, *_total_mortality(part, (1885, 1890, 1895, 1900)), _readings(part)]
+        yield Section("Total mortality: the USA as a stand-in", blocks, [_claim(part, "US")])
+    if results.has("lung_models"):
+        part = _Part(results, "lung", "Stand-in: US men of all races, in five-year groups.")
+        yield Section("Lung cancer: US men as a stand-in", [*_lung_cancer(part)])
+    if results.has("denmark_models"):
+        part = _Part(results, "denmark", "Stand-in: approximated Danish cohorts, not Medicare.")
+        text = (
+            "The cohorts of 1889-1908, aged 65-84 in 1974, are followed to age 98 by the Poisson "
+            "likelihood. Their cells are averages of period cells, which halves the deviance."
+        )
+        findings = [] if results.has("usa_models") else [_claim(part, "Danish")]
+        blocks = [text, *_total_mortality(part, (1890, 1895, 1900, 1905))]
+        yield Section("Total mortality: Denmark as a stand-in", blocks, findings)
+
+
+def _claim(part: _Part, population: str) -> str:
+    rows = part.table("sensitivity", None).query(
+        "~background and variance == 'pooled' and age == 90"
+    )
+    holds = rows.assign(holds=rows["by_baseline"] > rows["by_frailty"] + 1e-9)
+    words = ("neither sex", "one sex", "both sexes")
+    count = holds.groupby("maximum")["holds"].sum()
+    return (
+        f"In {population} cohorts, which stand in for Medicare, the spread of frailty at age 90 "
+        f"depends more on the baseline than on the frailty distribution, as the paper claims, for "
+        f"{words[count['nearest']]} at the likelihood's maxima nearest to no frailty, and for "
+        f"{words[count['highest']]} at its highest maxima."
+    )
+
+
+def _figure(part: _Part, number: int, cohorts: Sequence[float], model: str) -> Figure:
+    caption = (
+        f"Figure {number}. The gamma/Weibull model {model}, and its residuals. {part.stand_in}"
+    )
+    draw = partial(cohort_fits, cohorts=cohorts, title=part.stand_in)
+    cells = part.table("residuals", None)
+    return Figure(f"{part.prefix}_figure_{number}", caption, cells, draw, key=True)
+
+
+def _total_mortality(part: _Part, cohorts: Sequence[float]) -> Iterator[Block]:
+    yield _figure(part, 1, cohorts, "with a pooled variance")
+    yield _MAXIMA
+    models = part.table("models")
+    plain = models[(models["variance"] == "pooled") & ~models["model"].str.contains("makeham")]
+    sensitivity = part.table("sensitivity", None).query("~background and variance == 'pooled'")
+    tables = [
+        _deviances(part, 1),
+        _variances(part),
+        _age_course(part, 3, "pooled"),
+        *(_slopes(part, number, baseline) for number, baseline in enumerate(_BASELINES, 4)),
+        frailty_tables.nested_tests_table("tests", part.table("tests", "highest")),
+        frailty_tables.diagnostics_table("diagnostics", plain),
+        frailty_tables.sensitivity_table("sensitivity", sensitivity),
+    ]
+    yield from map(part.marked, tables)
+
+
+def _lung_cancer(part: _Part) -> Iterator[Block]:
+    yield (
+        "Eight groups of cohorts, born around 1885, 1890, ..., 1920, are seen in 1952, 1957, ..., "
+        "1977, when each fills one age group. There are no such counts for women. The oldest group "
+        "has three cells, too few for an inverse Gaussian variance of its own."
+    )
+    yield _figure(part, 2, (1883, 1893, 1903, 1913), "with a variance per cohort")
+    yield from map(part.marked, (_deviances(part, 6), _age_course(part, 7, "per_cohort")))
+    yield _readings(part)
+
+
+def _named(frailty: str, hazard: str) -> str:
+    return f"{frailty}_{hazard}".lstrip("_")
+
+
+def _deviances(part: _Part, number: int) -> Table:
+    keys = ["sex", "model", "variance"]
+    models = part.table("models", "highest").set_index(keys)[["deviance", "df"]].to_dict("index")
+    printed = part.printed(number).set_index(keys)["value"].to_dict()
+    rows, sexes = [], part.table("models")["sex"].unique()
+    for sex, hazard, variance in product(sexes, _HAZARDS, ("pooled", "per_cohort")):
+        row = {"sex": sex, "hazard": _HAZARDS[hazard], "variance": variance}
+        for frailty in FRAILTY_LABELS:
+            key = sex, _named(frailty, hazard), variance if frailty else "none"
+            if key in models and (frailty or variance == "pooled"):
+                values = models[key]["deviance"], models[key]["df"], printed.get(key, float("nan"))
+                row |= dict(zip(_columns(frailty, "df", "printed"), values, strict=True))
+        rows += [row] if "gamma" in row else []
+    caption = (
+        f"Table {number}. Deviances, with their degrees of freedom. The printed ones belong to "
+        "other counts: only their order can be compared."
+    )
+    return _wide(number, caption, pd.DataFrame(rows), ".2f")
+
+
+def _columns(frailty: str, *beside: str) -> list[str]:
+    name = frailty or "degenerate"
+    return [name, *(f"{name}_{each}" for each in beside)]
+
+
+def _wide(number: int, caption: str, rows: pd.DataFrame, digits: str) -> Table:
+    """A table with a group of columns for each distribution of frailty."""
+    headings: dict[str, str] = {}
+    formats: dict[str, str] = {}
+    for frailty, label in FRAILTY_LABELS.items():
+        value, df, error, printed = _columns(frailty, "df", "se", "printed")
+        headings |= {value: label, df: "df", error: "s.e.", printed: "printed"}
+        formats |= dict.fromkeys((value, error, printed), digits)
+    return Table(f"table_{number}", caption, worded(rows), headings, formats)
+
+
+def _published(part: _Part) -> dict[str, float]:
+    scores = part.results.table("scorecard")
+    values = pd.to_numeric(scores["published"], errors="coerce")
+    return dict(zip(scores["id"], values, strict=True))
+
+
+def _variances(part: _Part) -> Table:
+    models = part.table("models").query("variance == 'pooled'").set_index(["sex", "model"])
+    rows, published = [], _published(part)
+    for sex, baseline in product(("male", "female"), _BASELINES):
+        row: dict[str, object] = {"sex": sex, "hazard": _HAZARDS[baseline]}
+        for frailty in ("gamma", "inverse_gaussian"):
+            fitted = models.loc[sex].loc[_named(frailty, baseline), ["sigma2", "sigma2_se"]]
+            values = *fitted, published[f"manton.table2.{sex}.{baseline}.{frailty}"]
+            row |= dict(zip(_columns(frailty, "se", "printed"), values, strict=True))
+        rows.append(row)
+    caption = "Table 2. The squared coefficient of variation of frailty at birth."
+    return _wide(2, caption, pd.DataFrame(rows), ".3f")
+
+
+def _slopes(part: _Part, number: int, baseline: str) -> Table:
+    men = part.table("cohorts").query("sex == 'male' and variance != 'per_cohort'")
+    rows, published = [], _published(part)
+    for start, fits in list(men.groupby("start"))[::-2]:
+        first, last = fits[["age_min", "age_max"]].iloc[0] // 1
+        row: dict[str, object] = {"sex": "male", "cohort": start, "ages": f"{first:.0f}–{last:.0f}"}
+        for frailty in FRAILTY_LABELS:
+            names = _columns(frailty, "se", "printed")
+            fitted = fits.set_index("model").loc[_named(frailty, baseline)]
+            row |= {names[0]: fitted["b"], names[1]: fitted["b_se"]}
+            if part.prefix == "usa":
+                row[names[2]] = published[f"manton.table{number}.{start:.0f}.{names[0]}"]
+        rows.append(row)
+    caption = f"Table {number}. The {baseline.capitalize()} slope β of every other cohort."
+    return _wide(number, caption, pd.DataFrame(rows), ".4f" if number == 4 else ".2f")
+
+
+def _age_course(part: _Part, number: int, variance: str) -> Table:
+    course = part.table("variance").query(f"variance == '{variance}'")
+    cohorts = part.table("cohorts").merge(course[["sex", "start", "variance"]].drop_duplicates())
+    printed = part.printed(number)
+    ages = sorted(printed["age"].dropna().unique())
+    columns = {"age": [*(f"{age:.0f}" for age in ages), "Gamma model", "Crossover age"]}
+    headings: dict[str, str] = {}
+    formats: dict[str, str] = {}
+    for sex, baseline in product(course["sex"].unique(), _BASELINES):
+        chosen = f"sex == '{sex}' and model == 'inverse_gaussian_{baseline}'"
+        gamma = f"sex == '{sex}' and model == 'gamma_{baseline}'"
+        name = f"{sex}_{baseline}"
+        columns[name] = [
+            *course.query(chosen).set_index("age")["squared_cv"].reindex(ages),
+            *cohorts.query(gamma)["sigma2"],
+            *cohorts.query(chosen)["crossover_age"],
+        ]
+        # The file has the rows in the order of the table.
+        columns[f"{name}_printed"] = [*printed.query(f"({chosen}) or ({gamma})")["value"]]
+        headings[name] = f"{labels.sex_label(sex)}, {baseline.capitalize()}"
+        headings[f"{name}_printed"] = "printed"
+        formats |= dict.fromkeys((name, f"{name}_printed"), "#.3g")
+    caption = (
+        f"Table {number}. The squared coefficient of variation of inverse Gaussian frailty among "
+        f"survivors born in {labels.years_label(*course[['start', 'span']].iloc[0])}, the gamma "
+        "model's constant value, and the age at which the two meet."
+    )
+    return Table(f"table_{number}", caption, pd.DataFrame(columns), headings, formats)
+
+
+def _readings(part: _Part) -> Table:
+    table = worded(part.results.table(f"{part.prefix}_readings"))
+    design = ["cells", "likelihood"]
+    if part.prefix == "lung":
+        design = ["first_year", "last_year", "first_cohort", "last_cohort"]
+    caption = "The gamma/Gompertz variance depends on how the cells are formed from the same data."
+    rows = table[["sex", *design, "sigma2", "sigma2_se"]]
+    headings = {"sigma2": "σ²", "sigma2_se": "s.e.", "cells": "cells by cohort and"}
+    formats = {"sigma2": "#.3g", "sigma2_se": "#.2g"}
+    return part.marked(Table("readings", caption, rows, headings, formats))
