@@ -20,6 +20,7 @@ groups:
   diagnostics: population
   verdict: population
   gmp: population
+  frailty: population
   relational: population
   population_page: population
   paper: paper

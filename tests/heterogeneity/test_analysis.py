@@ -115,7 +115,7 @@ def test_thin_and_odd_data_keep_a_row_for_every_fit(counts, unit, settings, tmp_
 
 
 def test_a_cause_that_the_data_lack_is_an_error(tmp_path):
-    with pytest.raises(AgingrateError, match="'cancer'.*Use some of: all"):
+    with pytest.raises(AgingrateError, match=r"'cancer'.*Use some of: all"):
         analyse(flies(10), tmp_path, causes=["cancer"])
 
 

@@ -74,7 +74,7 @@ def test_proposition_3_2_holds_without_a_gamma_and_with_a_background():
     frailty = Density(stats.weibull_min(3).logpdf)
     population = Population(named("makeham"), PARAMETERS | {"c": 0.01}, frailty)
     assert frailty.lower_tail() == pytest.approx((0, 2))
-    assert population.hazard([400, 2000]) == pytest.approx(plateau(0.08, 2))
+    assert population.hazard([400, 2000]) == pytest.approx(2 * [plateau(0.08, 2).item()])
     assert plateau(0.08, 2) == pytest.approx(0.24)
 
 
