@@ -37,15 +37,13 @@ class Baseline(ABC):
     def cumulative_terms(
         self, age: Floats, hazard: Floats, level: Floats, slope: Floats, pivot: float
     ) -> tuple[Floats, Floats]:
-        """That integral and its derivative in the slope, as new arrays, from the hazard."""
+        """That integral and its derivative in the slope, reusing a hazard already computed."""
 
     def elapsed(self, age: Floats, pivot: float) -> Floats:
         return self.clock(age) - self.clock(pivot)
 
     def hazard(self, age: Floats, level: Floats, slope: Floats, pivot: float) -> Floats:
-        exponent = np.asarray((slope - self.shift) * self.elapsed(age, pivot))
-        exponent += level
-        return np.exp(exponent, out=exponent)
+        return np.exp(level + (slope - self.shift) * self.elapsed(age, pivot))
 
 
 @dataclass(frozen=True)
