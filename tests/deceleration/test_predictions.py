@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from agingrate.counts import schedules
 from agingrate.deceleration.curves import adjusted_curves
@@ -47,6 +48,16 @@ def test_the_adjustment_removes_a_period_trend(by_cause):
     falling = adjusted(by_cause(FRAIL, falls={"late": 0.03}), "late")
     np.testing.assert_allclose(falling.plain, steady.plain - 0.03)
     np.testing.assert_allclose(falling.adjusted, steady.plain)
+
+
+def test_spaced_years_are_not_displaced_by_one_whole_period(by_cause):
+    years = [*range(1950, 2011, 5), *range(2013, 2021)]
+    counts = by_cause(FRAIL, years=years).assign(year_span=1.0)
+    tables, notes = deceleration_tables(counts, {"male": "No fit."}, Plan(fit_laws=False))
+    assert "single years" in notes[0]
+    assert set(tables["peaks"].query("view == 'period'")["start"]) == set(years)
+    # Aged 30-34 in 1950.
+    assert tables["cause_lar"].query("start == 1916")["age"].nunique() == 12
 
 
 def test_multiple_decrement_recovers_each_cause(by_cause):
@@ -122,5 +133,7 @@ def test_a_wandering_series_is_seldom_called_a_trend(size):
         noise = generator.standard_normal(size + 20)
         wander = np.convolve(noise, 0.6 ** np.arange(21), "valid")
         _, low, high = trend_slope(np.arange(size, dtype=float), wander)
-        found.append(low > 0 or high < 0)
-    assert np.mean(found) < 0.09
+        found.append([low > 0 or high < 0, stats.linregress(np.arange(size), wander).pvalue < 0.05])
+    ours, naive = np.mean(found, axis=0)
+    # Not the nominal 5%: a short series says little about its own autocorrelation.
+    assert ours <= 0.1 < 0.2 < naive

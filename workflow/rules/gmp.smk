@@ -1,4 +1,4 @@
-"""Horiuchi and Wilmoth's period model, and their three predictions."""
+# Horiuchi and Wilmoth's period model, and their three predictions.
 
 
 rule gmp:

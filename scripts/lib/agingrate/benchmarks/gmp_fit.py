@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -17,8 +16,7 @@ from agingrate.gmp.surface import Window, surface
 from agingrate.readers import external
 from agingrate.readers.source import read_source
 
-Result = TypeVar("Result")
-_REPEATS = 7
+_ROUNDS, _IN_A_ROW = 10, 3
 
 
 def measure(external_dir: Path) -> Iterator[Timing]:
@@ -28,7 +26,7 @@ def measure(external_dir: Path) -> Iterator[Timing]:
     rates, whole = surface(reading.counts, "female", window)
     trend = earlier_trend(rates, whole, SENESCENT_AGES)
     model = GmpModel(History.of(rates), senescent_trend=trend)
-    seconds, ours = _fastest(lambda: fit_gmp(rates, model))
+    ours = fit_gmp(rates, model)
 
     weights, log_rates = np.sqrt(rates.deaths).ravel(), np.log(rates.rates).ravel()
     start = next(model.starts(ours.fit.likelihood))[:, 0]
@@ -37,10 +35,11 @@ def measure(external_dir: Path) -> Iterator[Timing]:
     def residuals(values: Floats) -> Floats:
         return np.asarray(weights * (log_rates - np.log(model.rates(values[:, None])[:, 0])))
 
-    baseline_seconds, theirs = _fastest(
-        lambda: least_squares(residuals, start, bounds=(lower, upper), x_scale="jac")
-    )
-    loss, their_loss = ours.fit.deviance[0], 2 * theirs.cost
+    def baseline() -> float:
+        return 2 * float(least_squares(residuals, start, bounds=(lower, upper)).cost)
+
+    baseline_seconds, seconds = _fastest(baseline, lambda: fit_gmp(rates, model))
+    loss, their_loss = ours.fit.deviance[0], baseline()
     if not loss <= their_loss + 1e-6:
         raise AssertionError(f"The fit stopped at a loss of {loss}, and scipy reached {their_loss}")
     who = "Swedish women, 1861-1990" if sweden else "Danish women, in the absence of Swedish data"
@@ -48,16 +47,17 @@ def measure(external_dir: Path) -> Iterator[Timing]:
         "gmp_fit",
         baseline_seconds,
         seconds,
-        "scipy.optimize.least_squares with finite differences and scaled parameters, on the same "
+        "scipy.optimize.least_squares with finite differences and default settings, on the same "
         f"rates, bounds and start: loss {their_loss:.4f}",
         f"GMP model B for {who}, {len(start)} parameters: loss {loss:.4f}",
     )
 
 
-def _fastest(task: Callable[[], Result]) -> tuple[float, Result]:
-    seconds = []
-    for _ in range(_REPEATS):
+def _fastest(*tasks: Callable[[], object]) -> list[float]:
+    """The tasks take turns, so that a busy moment of the machine falls on all of them."""
+    seconds = np.empty((_ROUNDS, len(tasks), _IN_A_ROW))
+    for place in np.ndindex(seconds.shape):
         began = time.process_time()
-        result = task()
-        seconds.append(time.process_time() - began)
-    return min(seconds), result
+        tasks[place[1]]()
+        seconds[place] = time.process_time() - began
+    return [float(least) for least in seconds.min(axis=(0, 2))]

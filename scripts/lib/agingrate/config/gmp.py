@@ -48,7 +48,7 @@ class GmpSettings(Section):
         description="For the second prediction: the causes to which people differ most in risk.",
     )
     unselective_causes: list[Text] = Field(
-        ["infections", "pneumonia", "respiratory", "gastroenteritis"],
+        ["infections", "pneumonia", "respiratory", "acute_respiratory", "gastroenteritis"],
         description="The causes that strike more nearly at random.",
     )
     fit_laws: bool = Field(

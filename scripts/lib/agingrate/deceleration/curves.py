@@ -99,6 +99,12 @@ def grouped(counts: pd.DataFrame, sex: str, cause: str, view: View) -> Schedules
     if view == "period" and layout(counts) in ("period", "lexis"):
         for periods in period_grids(counts, sex, cause):
             return periods
+    if view == "quasi_cohort" and (counts["year_span"] == 1).all():
+        periods = grouped(counts, sex, cause, "period")
+        if periods.span.max() == 1:
+            # A stray run of five years must not displace a long series of spaced ones.
+            phase = counts["year"] % WIDTH
+            counts = counts[phase == phase.mode().iloc[0]]
     with suppress(TooLittleData):
         return schedules(counts, sex, view, cause=cause, span=WIDTH, age_span=WIDTH)
     with suppress(TooLittleData):

@@ -116,7 +116,8 @@ def _curves(
     """For all causes and for each cause: its periods, then the nearest thing to cohorts."""
     by_cause = {str(cause): rows for cause, rows in counts.groupby("cause")}
     totals = _views(by_cause.pop(ALL_CAUSES, counts[:0]), sex, ALL_CAUSES, _VIEWS)
-    cohorts: View = "cohort" if "cohort" in totals else "quasi_cohort"
+    spaced = "period" in totals and totals["period"].span.max() == 1 and "quasi_cohort" in totals
+    cohorts: View = "cohort" if "cohort" in totals and not spaced else "quasi_cohort"
     total = [
         curves_of(batch.ages(window.age_min, window.age_max))
         for view, batch in totals.items()

@@ -17,6 +17,8 @@ Outcome: TypeAlias = Literal["supported", "contradicted", "inconclusive", "not_t
 COLUMNS = ["sex", "prediction", "verdict", "estimate", "low", "high", "evidence"]
 LEAST_CAUSES = 3
 LEAST_PERIODS = 4
+_MOST_CORRELATION = 0.98
+_LEAST_COMMON_AGES = 15
 # In the range of ln B. A smaller fall should move the peak by under a year.
 _LEAST_FALL = 0.1
 
@@ -83,12 +85,17 @@ def selective_causes_first(
         return Verdict(
             "not_testable",
             f"No {'unselective' if groups[0] else 'selective'} cause has a precise LAR, or none "
-            "is named in `selective_causes` and `unselective_causes`."
+            "is named in selective_causes and unselective_causes."
             + (f" In order of their peaks: {_listed(order)}." if len(order) > 1 else ""),
         )
     # A rare cause is measured only from a late age, and must not seem to start late for that.
     ends = np.array([pooled[cause].ages[[0, -1]] for group in groups for cause in group])
     first, last = ends[:, 0].max(), ends[:, 1].min()
+    if last - first < _LEAST_COMMON_AGES:
+        reason = (
+            f"The named causes share under {_LEAST_COMMON_AGES} years of age with precise LARs."
+        )
+        return Verdict("not_testable", reason)
     early, late = (np.clip([ages[c] for c in group], first, last).mean(axis=0) for group in groups)
     low, high = map(float, interval((late - early)[1:]))
     evidence = (
@@ -119,8 +126,9 @@ def peak_rises(peaks: pd.DataFrame, senescent: pd.Series, late_lar: pd.Series) -
     if inside < 2:
         reason = f"The observed LAR has a peak in range in {inside} of {len(starts)} periods."
         return Verdict("not_testable", reason)
-    slope, low, high = trend_slope(halvings, seen.to_numpy(float))
-    expected = trend_slope(halvings, fitted[starts].to_numpy(float))[0]
+    r = persistence(halvings, seen.to_numpy(float))
+    slope, low, high = trend_slope(halvings, seen.to_numpy(float), r)
+    expected = trend_slope(halvings, fitted[starts].to_numpy(float), r)[0]
     evidence = (
         f"Each halving of senescent mortality moves the observed peak by "
         f"{_with_interval(slope, low, high)} years, over {len(starts)} periods"
@@ -145,21 +153,29 @@ def clipped_peaks(peaks: pd.DataFrame) -> pd.Series:
     return ages.set_axis(peaks["start"]).dropna()
 
 
-def trend_slope(x: Floats, y: Floats) -> tuple[float, float, float]:
-    """The least-squares slope of one time series on another, with its 95% interval.
+def persistence(x: Floats, y: Floats) -> float:
+    """The lag-1 autocorrelation of y around its line on x, taken on the high side.
 
-    Successive periods are not independent. Their number is cut by (1 - r) / (1 + r), where r is
-    the lag-1 autocorrelation of the residuals times that of x, each corrected for its bias.
+    A short series understates it, so it is corrected for bias and raised by a standard error.
     """
-    size, x, y = len(x), x - x.mean(), y - y.mean()
-    slope = float(x @ y / (x @ x))
-    residuals = y - slope * x
-    if residuals @ residuals < 1e-20:
-        return slope, slope, slope
-    own, of_x = (each[1:] @ each[:-1] / (each @ each) for each in (residuals, x))
-    r = np.clip(own + (2 + 4 * own) / size, 0, 1) * np.clip(of_x + 3 / size, 0, 1)
-    df = max(size * (1 - r) / (1 + r) - 2, 1.0)
-    reach = float(stdtrit(df, 0.975) * np.sqrt(residuals @ residuals / df / (x @ x)))
+    size, residuals = len(x), y - np.polyval(np.polyfit(x, y, 1), x)
+    r = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-20)
+    return float(np.clip((size * r + 2) / max(size - 4, 1) + size**-0.5, 0, _MOST_CORRELATION))
+
+
+def trend_slope(x: Floats, y: Floats, r: float | None = None) -> tuple[float, float, float]:
+    """The slope of one time series on another, with its 95% interval, by Prais and Winsten.
+
+    Successive periods are not independent, so each is taken less r times the one before.
+    """
+    size, data = len(x), np.c_[np.ones(len(x)), x, y]
+    r = persistence(x, y) if r is None else r
+    data = np.r_[np.sqrt(1 - r**2) * data[:1], data[1:] - r * data[:-1]]
+    solver = np.linalg.pinv(data[:, :2])
+    coefficients = solver @ data[:, 2]
+    residuals = data[:, 2] - data[:, :2] @ coefficients
+    error = np.sqrt(residuals @ residuals / (size - 2) * solver[1] @ solver[1])
+    slope, reach = float(coefficients[1]), float(stdtrit(size - 2, 0.975) * error) + 1e-9
     return slope, slope - reach, slope + reach
 
 

@@ -117,18 +117,18 @@ class GmpModel(Model):
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
         """Gompertz lines with one slope, under more or less background and selection."""
         rates, weights = (each.reshape(self.shape) for each in likelihood.crude_rates())
-        age = self.history.age[:, None]
+        age, totals = self.history.age[:, None], weights.sum(axis=0)
         lowest = np.where(weights > 0, rates, np.inf).min(axis=0)
         for share, variance in ((0.4, 0.1), (0.0, 0.0), (0.8, 0.4)):
             senescent = np.maximum(rates - share * lowest, rates * (1 - share))
             selected = 1 - np.minimum(variance * (self.history.years @ senescent), 1.0) / 2
             logs = np.log(senescent / selected**2 if "sigma2" in self.variances else senescent)
-            slope = np.average(straight_line(age, logs, weights)[1], weights=weights.sum(axis=0))
+            slope = straight_line(age, logs, weights)[1] @ totals / totals.sum()
             values = np.ones(len(self.names))
             own = {"sigma2": variance, "sigma2_a": 0.0, "sigma2_theta": variance / 30}
             values[: self.a_rows.start] = [slope, *(own[name] for name in self.variances)]
             values[self.a_rows] = share * lowest
-            values[self.b_rows] = np.average(logs - slope * age, axis=0, weights=weights)
+            values[self.b_rows] = (weights * (logs - slope * age)).sum(axis=0) / totals
             yield values[:, None]
 
     def _variance(self, values: Floats, name: str) -> Floats:
@@ -211,10 +211,12 @@ class GmpModel(Model):
     def _differentiate_senescence(self, values: Floats, jacobian: Floats) -> Floats:
         state, history = self._senescence(values), self.history
         variance, age = self._variance(values, "sigma2"), history.age[:, None]
-        weighted = state.share * state.hazard
-        # A node that gains survivors pulls the rate towards its own hazard.
-        pull = weighted - state.share * state.rates[:, :, None]
-        by_cumulative = -state.mean_frailty * (variance * weighted + pull)
+        weighted, pull = state.hazard, np.zeros(1)
+        if "sigma2_theta" in self.variances:
+            weighted = state.share * state.hazard
+            # A node that gains survivors pulls the rate towards its own hazard.
+            pull = weighted - state.share * state.rates[:, :, None]
+        by_cumulative = state.mean_frailty * (-variance * weighted - pull)
         by_slope = weighted * age[:, :, None] + by_cumulative * (state.doses @ (state.growth * age))
         jacobian[0] = by_slope @ state.nodes.frailty
         if "sigma2" in self.variances:
@@ -226,7 +228,9 @@ class GmpModel(Model):
             moved = values[0] * state.nodes.frailty * state.nodes.frailty_change
             row = self.names.index("sigma2_theta")
             jacobian[row] = by_slope @ moved + pull @ state.nodes.weight_change
-        by_dose = by_cumulative @ state.growth.T
+        by_dose = (by_cumulative.reshape(state.rates.size, -1) @ state.growth.T).reshape(
+            state.doses.shape
+        )
         jacobian[self.b_rows] = self._gather(by_dose * state.doses, history.between)
         np.einsum("jij->ij", jacobian[self.b_rows])[:] += state.rates
         if self.estimate_earlier:

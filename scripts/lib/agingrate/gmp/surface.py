@@ -45,7 +45,7 @@ def mid_time(periods: Schedules) -> Floats:
 
 
 def period_grids(counts: pd.DataFrame, sex: str, cause: str = ALL_CAUSES) -> Iterator[Schedules]:
-    """Periods in five-year age groups: five years long if the data allow, else as they come."""
+    """Periods in five-year age groups: five years long if half the years fit, or as they come."""
     for age_span in (WIDTH, None):
         own: Schedules | None = None
         with suppress(TooLittleData):
@@ -54,7 +54,9 @@ def period_grids(counts: pd.DataFrame, sex: str, cause: str = ALL_CAUSES) -> Ite
             continue
         if np.median(own.span) < WIDTH:
             with suppress(TooLittleData):
-                yield schedules(counts, sex, "period", cause=cause, span=WIDTH, age_span=age_span)
+                wide = schedules(counts, sex, "period", cause=cause, span=WIDTH, age_span=age_span)
+                if wide.span.sum() >= own.span.sum() / 2:
+                    yield wide
         yield own
 
 

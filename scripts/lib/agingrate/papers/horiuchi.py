@@ -94,13 +94,25 @@ def _country(name: str, data: Mapping[str, Dataset], plan: Plan, earlier: Any) -
     later = _analysed(counts, onward, plan)[1]
     tables |= {f"extended_{table}": later[table] for table in (*kept, "gmp_phases")}
 
-    computed = claims.of_country(name, tables)
+    third = {
+        f"horiuchi.prediction3.{claims.CODES[name]}.{row['sex']}": row
+        for _, row in tables["predictions"].query("prediction == 3").iterrows()
+    }
     if name == "Sweden":
         recent = replace(onward, window=Window(first_year=1956, last_year=_LAST_YEAR))
         verdicts = _analysed(counts[counts["sex"] == "female"], recent, plan)[1]["predictions"]
-        computed["horiuchi.prediction3.swe.female.from_1956"] = verdicts["estimate"].iloc[-1]
-    remark = by_sex["female"].notes[0] if isinstance(by_sex["female"], Study) else ""
-    remarks = {key: remark for key in computed if key.endswith("male.alpha")}
+        third["horiuchi.prediction3.swe.female.from_1956"] = verdicts.iloc[-1]
+    computed = claims.of_country(name, tables) | {
+        key: row["estimate"] for key, row in third.items()
+    }
+    remarks = {
+        key: f"95% interval {row['low']:.1f} to {row['high']:.1f}: {row['verdict']} as a test."
+        for key, row in third.items()
+    } | {
+        f"horiuchi.table2.{claims.CODES[name]}.{sex}.alpha": each.notes[0]
+        for sex, each in by_sex.items()
+        if isinstance(each, Study)
+    }
     return Outcome(tables, computed, remarks, notes)
 
 

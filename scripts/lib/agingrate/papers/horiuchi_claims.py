@@ -15,7 +15,7 @@ from agingrate.gmp.phases import yearly_fall
 Tables: TypeAlias = Mapping[str, pd.DataFrame]
 Rows: TypeAlias = Iterator[tuple[str, float]]
 
-_CODES = {"Sweden": "swe", "Japan": "jpn"}
+CODES = {"Sweden": "swe", "Japan": "jpn"}
 _AGES = {"younger": (55, 70), "older": (80, 95)}
 _TABLE_2 = ("alpha", "theta", "rmse_log_rate", "rmse_lar", "explained_log_rate", "explained_lar")
 _TABLE_B1 = {
@@ -38,7 +38,7 @@ _EARLY_CAUSES = ("cancer", "diabetes", "cerebrovascular", "liver")
 
 
 def of_country(name: str, tables: Tables) -> dict[str, float]:
-    code = _CODES[name]
+    code = CODES[name]
     main = tables["gmp"].drop_duplicates("sex").set_index("sex")
     rows = {
         f"table2.{code}.sex_difference.{column}": main[column]["female"] - main[column]["male"]
@@ -76,7 +76,6 @@ def _for_all(who: str, tables: Tables) -> Rows:
         phases = tables["gmp_phases"].iloc[-2:]
         leads = phases["background_fall"] - phases["senescent_fall"]
         yield from zip((f"figure5.{who}.{k}" for k in ("earlier", "last")), leads, strict=True)
-    yield f"prediction3.{who}", tables["predictions"]["estimate"].iloc[-1]
     observed, fitted = (_peaks(tables["extended_peaks"], each) for each in ("observed", "gmp"))
     yield f"extended.{who}.peak_gap", observed.iloc[-1] - fitted.iloc[-1]
 

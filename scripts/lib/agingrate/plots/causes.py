@@ -14,7 +14,7 @@ from agingrate.plots.gmp import cell_edges, mark_beyond_range
 from agingrate.plots.labels import sex_label
 from agingrate.plots.style import INK, SEQUENTIAL, SEX_COLOURS, VERMILION, panels, shared_legend
 
-_LONGEST_NAME = 26
+_LONGEST_NAME = 30
 
 
 def cause_label(cause: str) -> str:

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from agingrate.plots.style import GREY, INK, ordered_colours, panels, shared_legend
+from agingrate.plots.labels import SEX_LABELS
+from agingrate.plots.style import GREY, INK, VERMILION, ordered_colours, panels, shared_legend
 
-# A line of this name is drawn heavy and black, over the others.
-TOTAL = "Together"
+# The names of the lines that are drawn heavy, over the others.
+TOTALS = {sex: f"All, {label.lower()}" for sex, label in SEX_LABELS.items()}
+_HEAVY = {name: VERMILION if sex == "female" else INK for sex, name in TOTALS.items()}
 
 
 def line_panels(
@@ -54,10 +56,10 @@ def line_panels(
 
 
 def _draw_lines(axes: Axes, own: pd.DataFrame, value: str, named_in: pd.DataFrame) -> None:
-    names = sorted(set(named_in["line"]) - {TOTAL})
-    colours = dict(zip(names, ordered_colours(len(names)), strict=True)) | {TOTAL: INK}
+    names = sorted(set(named_in["line"]) - set(_HEAVY))
+    colours = dict(zip(names, ordered_colours(len(names)), strict=True)) | _HEAVY
     for name, line in own.groupby("line", sort=False):
-        width = 1.6 if name == TOTAL else 0.9
+        width = 1.4 if name in _HEAVY else 0.9
         axes.plot(line["age"], line[value], color=colours[name], linewidth=width, label=name)
         if "se" in line and line["se"].notna().any():
             ends = line[value] - 2 * line["se"], line[value] + 2 * line["se"]

@@ -14,7 +14,7 @@ from agingrate.deceleration.predictions import clipped_peaks
 from agingrate.plots.causes import cause_label, peaks_by_cause
 from agingrate.plots.gmp import over_time
 from agingrate.plots.labels import sex_label, view_label, years_label
-from agingrate.plots.line_panels import TOTAL, line_panels
+from agingrate.plots.line_panels import TOTALS, line_panels
 from agingrate.report.blocks import Figure, Table
 from agingrate.report.choosing import evenly_spaced
 
@@ -177,21 +177,22 @@ def cause_curves_figure(
     name: str, tables: Tables, sex: str, starts: Sequence[int] = (), lead: str = ""
 ) -> Figure:
     """The paper's Figure 2, with the mean of all cohorts drawn over the chosen ones."""
-    lar, mean = (each[each["sex"] == sex] for each in map(tables, ("cause_lar", "cause_curves")))
+    lar, mean = tables("cause_lar").query("sex == @sex"), tables("cause_curves")
     most_precise = list(lar.groupby("cause")["se"].median().nsmallest(_MOST_CAUSES).index)
     adjusted = lar["lar_adjusted"].notna().any()
     rows = lar.assign(lar=lar["lar_adjusted"] if adjusted else lar["lar"]).dropna(subset="lar")
     rows = rows[rows["start"].isin(starts)] if starts else spaced(rows, 5)
-    chosen = pd.concat([rows.assign(line=spans(rows)), mean.assign(line=TOTAL)])
+    chosen = pd.concat(
+        [rows.assign(line=spans(rows), se=float("nan")), mean.assign(line=mean["sex"].map(TOTALS))]
+    )
     chosen = chosen[chosen["cause"].isin(most_precise)].sort_values("cause", kind="stable")
-    chosen = chosen.assign(se=chosen["se"].where(chosen["line"] == TOTAL))
     numbers = chosen.assign(panel=chosen["cause"].map(cause_label))
     kind = view_label(rows["view"].iloc[0], bool(rows["approximated"].iloc[0]))
     caption = (
         f"{lead} {sex_label(sex)}: LAR by cause of death for some {kind}"
         f"{', named by years of birth, with the trend over time taken out' if adjusted else ''}. "
-        f"The black line is the mean of all {kind}, corrected for grouping, with bars of two "
-        "standard errors. Noisy points may lie beyond the axis."
+        f"A heavy line is the mean of all {kind} of one sex, corrected for grouping, with bars of "
+        "two standard errors. Noisy points may lie beyond the axis."
     )
     if lar["cause"].nunique() > _MOST_CAUSES:
         caption += f" Only the {_MOST_CAUSES} causes with the most deaths are drawn."
@@ -228,7 +229,8 @@ def causes_table(name: str, tables: Tables) -> Table:
     fitted = laws[laws["status"].isin(["converged", "boundary"])]
     medians = fitted.groupby(["sex", "cause"], as_index=False)[["alpha", "theta"]].median()
     rows = causes.merge(medians, how="left").assign(
-        who=lambda table: who(table),
+        who=who,
+        cause=lambda table: table["cause"].map(cause_label),
         peak=[peak_words(row) for row in causes.to_dict("records")],
         late_life=lambda table: table["late_life"].str.replace("_", " "),
     )

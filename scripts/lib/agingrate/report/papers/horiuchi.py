@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from agingrate.plots.causes import cause_label
 from agingrate.plots.horiuchi import cohort_rates
 from agingrate.plots.line_panels import line_panels
 from agingrate.report import gmp_blocks as blocks
@@ -84,7 +85,8 @@ def _causes(results: Results) -> Iterator[Block]:
     years = {"icd6": "1951–57", "icd7": "1958–67", "icd8": "1968–78", "icd9": "1979–90"}
     headings = {column: f"ICD-{column[-1]}, {span}" for column, span in years.items()}
     caption = "Table 1. The paper's causes of death, by revision of the ICD as used in Japan."
-    yield Table("table_1", caption, results.table("table1"), {"cause": "Cause", **headings})
+    causes = results.table("table1").assign(cause=lambda table: table["cause"].map(cause_label))
+    yield Table("table_1", caption, causes, {"cause": "Cause", **headings})
 
 
 def _quasi_cohorts(lar: pd.DataFrame) -> pd.DataFrame:

@@ -39,7 +39,7 @@ def sections(results: Results) -> Iterator[Section]:
 
 
 def _causes(results: Results, tables: gmp_blocks.Tables) -> list[Block]:
-    # The paper draws men. Every sex is in the tables.
+    # Single cohorts are drawn for men, as in the paper.
     sex = max(tables("cause_curves")["sex"])
     blocks: list[Block] = [gmp_blocks.cause_curves_figure("cause_aging_rate", tables, sex)]
     if (tables("causes")["status"] != "imprecise").any():
