@@ -16,7 +16,7 @@ from agingrate.gmp.surface import Window, surface
 from agingrate.readers import external
 from agingrate.readers.source import read_source
 
-_ROUNDS, _IN_A_ROW = 10, 3
+_ROUNDS, _IN_A_ROW = 12, 8
 
 
 def measure(external_dir: Path) -> Iterator[Timing]:
