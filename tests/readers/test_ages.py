@@ -79,6 +79,11 @@ def test_widths_of_bare_ages(ages, widths, spans):
     assert spans(ages) == widths
 
 
+def test_mid_points(write):
+    counts = read_source(table=write("age,deaths,exposure\n52.5,1,90\n57.5,1,80\n")).counts
+    assert counts[["age", "age_span"]].to_numpy().tolist() == [[50, 5], [55, 5]]
+
+
 def test_the_last_age(spans):
     assert spans([75, 80, 85], last_age_open=False) == [5, 5, 5]
     assert spans([97, 98, 99], last_age_open=True) == [1, 1, OPEN]

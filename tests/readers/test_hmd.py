@@ -132,7 +132,10 @@ def test_a_mean_population_by_year_of_birth(write):
 
 
 def test_wrong_pairs(pair, refusal):
-    ours, theirs = pair(), pair("other/", code="", place="Elsewhere")
+    ours, theirs = (
+        pair(place="Nowhere, Total Population"),
+        pair("other/", code="", place="Elsewhere"),
+    )
     assert "is for Elsewhere" in refusal(deaths=ours["deaths"], exposures=theirs["exposures"])
     assert "swapped" in refusal(deaths=ours["exposures"], exposures=ours["deaths"])
 

@@ -358,6 +358,20 @@ def test_a_file_for_each_sex(write, clean_text, assert_clean):
     assert_clean(table=files)
 
 
+def test_lines_that_a_spreadsheet_quoted_whole(write, clean_text, assert_clean):
+    assert_clean(table=write("".join(f'"{line}"\n' for line in clean_text.splitlines())))
+
+
+def test_a_total_without_an_age(write, clean_text, assert_clean):
+    header = "Year,Age,Sex,No. of deaths,Exposed to risk"
+    assert_clean(table=write("\n".join([header, *clean_text.splitlines()[1:], ",,Total,9,99"])))
+
+
+def test_a_cohort_with_its_calendar_years(write):
+    path = write("cohort,year,age,deaths,exposure\n1900,1980,80,9,99\n1900,1981,81,9,90\n")
+    assert read_source(table=path).description()["layout"] == "cohort"
+
+
 def test_the_counts_table_reads_back(clean, tmp_path, assert_clean):
     write_table(clean, tmp_path / "counts.csv")
     assert_clean(table=tmp_path / "counts.csv")

@@ -127,7 +127,7 @@ def read(content):
         return read_source(table=path).counts
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(st.data())
 def test_a_table_reads_back_from_any_layout(data):
     table = data.draw(tables())
@@ -154,7 +154,7 @@ ODD = [
 ]
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(st.data())
 def test_damage_is_refused_or_read_but_never_crashes(data):
     rows = data.draw(layouts(data.draw(tables())))

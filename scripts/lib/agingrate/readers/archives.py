@@ -78,7 +78,8 @@ def _unpacked(content: bytes, path: Path) -> bytes:
         return content
     with zipfile.ZipFile(packed) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # an office document
-            _refuse_unpacked(sum(entry.file_size for entry in archive.infolist()), path)
+            size = sum(entry.file_size for entry in archive.infolist())
+            limits.refuse_over(limits.MAX_WORKBOOK_BYTES, size, str(path), "bytes once unpacked")
             return content
         return _member(archive, _only_table(_members(archive), path), path)
 

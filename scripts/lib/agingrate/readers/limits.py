@@ -9,6 +9,7 @@ MAX_UNPACKED_BYTES = 500 * MEGABYTE
 MAX_ARCHIVE_BYTES = 5_000 * MEGABYTE
 MAX_CELLS = 200_000_000
 # A cell costs far more in a workbook or in the counts table than in a text file.
+MAX_WORKBOOK_BYTES = 200 * MEGABYTE
 MAX_SHEET_CELLS = 20_000_000
 MAX_COUNTS = 10_000_000
 MAX_COLUMNS = 5_000

@@ -55,6 +55,8 @@ def joined(parts: dict[str, Cells], options: Options, log: Log) -> pd.DataFrame:
         table = exposures.from_survivors(side_by_side([deaths, *beside], log), deaths, log)
     else:
         deaths, exposure = _comparable(deaths, exposure, log)
+        if layout(deaths.table) == "undated":
+            log.note("No year is given, so the ages form one schedule. Set year if it is a period.")
         table = side_by_side([deaths, _for_each_cause(exposure, deaths), *beside], log)
         if deaths.quantity == "rate":
             table["deaths"] = (table["rate"] * table["exposure"]).mask(table["exposure"] == 0, 0)
@@ -118,8 +120,10 @@ def _with_sound_cohorts(cells: Cells, log: Log) -> Cells:
         return cells
     lag = table["year"] - table["age"] - table["cohort"]
     if not table.duplicated([*SERIES, "year", "age"]).any():
-        log.note(f"{cells.name}: each year and age has one cohort, so they are read as periods.")
-        return cells.with_table(table.assign(cohort=np.nan))
+        # A table of cohorts has fewer of them than of years, and a table of periods more.
+        kept, dropped = sorted(("year", "cohort"), key=lambda name: table[name].nunique())
+        log.note(f"{cells.name}: each year and age has one cohort, so it is read by {kept}.")
+        return cells.with_table(table.assign(**{dropped: np.nan}))
     is_open = np.isinf(table["age_span"])
     faulty = (~lag.isin((0, 1)) | (table["year_span"] != 1) | (table["age_span"] > 1)) & ~is_open
     if faulty.any():

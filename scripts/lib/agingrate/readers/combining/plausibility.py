@@ -12,7 +12,7 @@ from agingrate.readers.labels.words import words
 # No human population has had a death rate this high over ages 15-89, or this low over 60-89.
 _HIGHEST_ADULT_RATE = 0.6
 _LOWEST_OLD_RATE = 0.001
-# At any age and in any unit of time that the ages are grouped by.
+# At any age under 100. Older ages get ten times as much, as simulations can reach that.
 _HIGHEST_RATE = 10
 _ENOUGH_DEATHS = 20
 
@@ -24,7 +24,7 @@ def refuse_different_places(parts: list[Cells]) -> None:
             if fact.startswith("place") and not _same_place(*places):
                 raise second.error(
                     f"it is for {places[1]}, but {first.name} is for {places[0]}",
-                    "Give files of the same country.",
+                    "Give files of the same country, which must spell its name alike.",
                 )
 
 
@@ -55,7 +55,10 @@ def refuse_impossible(table: pd.DataFrame, deaths: Cells, exposure: Cells, human
         "{deaths:g} deaths in an exposure of {exposure:g}": human
         & (table["deaths"] >= _ENOUGH_DEATHS)
         & (table["exposure"] > 0)
-        & (table["deaths"] > _HIGHEST_RATE * table["exposure"]),
+        & (
+            table["deaths"]
+            > np.where(table["age"] < 100, 1, 10) * _HIGHEST_RATE * table["exposure"]
+        ),
         "{deaths:g} deaths among {at_risk:g} at risk": table["deaths"]
         > table["at_risk"] * 1.000001,
     }

@@ -55,6 +55,10 @@ def _with_widths(
     bare = (table["age_span"] == WIDTH_UNKNOWN).to_numpy()
     if not bare.any():
         return cells
+    half = _common_step(np.unique(table["age"])) / 2
+    if bare.all() and (table["age"] % 1 == 0.5).all() and half % 1 == 0.5:
+        log.note(f"{cells.name}: ages such as {table['age'].min():g} are read as mid-points.")
+        table = table.assign(age=table["age"] - half)
     ages, spans = table["age"].to_numpy(), table["age_span"].to_numpy(copy=True)
     everywhere = np.unique(ages)
     for rows, starts in _groupings(table, everywhere):

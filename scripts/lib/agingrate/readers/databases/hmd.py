@@ -58,11 +58,14 @@ def refuse_life_table(table: Table) -> None:
 
 
 def titled(table: Table) -> Table:
-    """A file whose title was removed gets one from its name, if that is still the HMD's."""
-    name = _FILE_NAME.fullmatch(table.origin.path.name)
-    if name is None:
-        return table
-    return replace(table, stand_in_title=(_WHAT.get(name["what"], name["what"]),))
+    """The table with what it holds, from its title or, if that was removed, from its name.
+
+    The rest of a title misleads, as in `France, Total Population, Deaths`.
+    """
+    title, name = _title(table), _FILE_NAME.fullmatch(table.origin.path.name)
+    if title:
+        return replace(table, subject=title["what"])
+    return replace(table, subject=_WHAT.get(name["what"], name["what"])) if name else table
 
 
 def completed(cells: Cells, table: Table, log: Log) -> Cells:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from agingrate.readers.labels.intervals import UNITS, parse_age, parse_year
+from agingrate.readers.labels.remarks import rates_per
 from agingrate.readers.labels.words import SEX_WORDS, TOTAL, parse_sex, phrases, plain, words
 
 DIMENSION_NAMES = {
@@ -153,6 +154,7 @@ def parse_heading(header: str) -> Heading:
     remaining, quantities = _take(remaining, _QUANTITY_PHRASES)
     remaining, sexes = _take(remaining, _SEX_PHRASES)
     named = [quantity for quantity in quantities if quantity != "value"] or quantities
+    named += ["rate"] if "deaths" in named and rates_per(header) else []
     quantity = "rate" if "rate" in named else "exposure" if "exposure" in named else None
     quantity = quantity or ("population" if "population" in named else next(iter(named), None))
     sexes = [sex for sex in sexes if sex != "total"] or sexes

@@ -11,12 +11,13 @@ from agingrate.readers.labels.words import phrases, plain
 
 FIRST_YEAR, LAST_YEAR = 1500, 2200
 OLDEST_AGE = 150
+_OLDEST_IN_ANY_UNIT = 100_000
 
 _FILLER = phrases(
     """y, yr, yrs, year, years, old, of, age, ages, aged, at, time, death, from, to, through, and,
     or, x, år, aar, till, til, och, og, eller, jahr, jahre, jahren, jährige, bis, und, an, ans, à,
     de, d, et, ou, año, años, anno, anni, e, o, jaar, tot, en, vuotta, lat, i, let, лет, год, года,
-    и, 歳, 세, 岁"""
+    и, 歳, 세, 岁, olds, oder"""
 )
 _OPEN = phrases(
     """plus, p, ge, older, above, more, up, upwards, inf, w, äldre, eldre, derover, mehr, älter,
@@ -77,6 +78,9 @@ def parse_age(label: str, filler: frozenset[str] = frozenset()) -> Interval | No
     numbers, spoken = _tokens(text)
     if spoken - _FILLER - _OPEN - _UNDER - filler or text.startswith("-") or "/" in text:
         return None
+    half = len(numbers) // 2
+    if half and numbers[:half] == numbers[half:] and not re.fullmatch(r"\d+ ?- ?\d+\D*", text):
+        numbers = numbers[half:]  # PX-Web's code and text, as in "100+ 100 years or older"
     under = bool(spoken & _UNDER) or "<" in text or "≤" in text
     if len(numbers) == 1:
         return _one_age(numbers[0], text, spoken, under)
@@ -109,12 +113,13 @@ def parse_ages(labels: Iterable[str], unit: str) -> dict[str, Interval | None]:
     usual = {word for word, count in seen.items() if count > max(3, len(texts) / 2)}
     filler = frozenset(usual - _TIME_WORDS) | UNITS.get(unit, phrases(unit))
     ages = _without_shared_ends({text: parse_age(text, filler) for text in texts})
+    oldest = OLDEST_AGE + 1 if unit == "years" else _OLDEST_IN_ANY_UNIT
     closed = [age for age in ages.values() if age and age.end < math.inf]
     for text, age in ages.items():
         if age and age.kind == "above":
             taken = any(other.start <= age.start < other.end for other in closed)
             ages[text] = Interval(age.start + taken, math.inf)
-        elif age and age.kind != "rest" and unit == "years" and age.start > OLDEST_AGE:
+        elif age and age.kind != "rest" and (age.end if age.end < math.inf else age.start) > oldest:
             ages[text] = None
     return ages
 

@@ -51,7 +51,7 @@ SEX_WORDS = {
     "female": phrases(
         """female, females, f, fem, woman, women, w, girls, kvinnor, kvinna, kvinner, kvinder, k,
         naiset, konur, frauen, frau, weiblich, femmes, femme, féminin, mujeres, mujer, mulheres,
-        feminino, femenino, femmine, donne, vrouwen, vrouw, kobiety, ženy, nő, naised, женщины,
+        feminino, femenino, femmine, donne, vrouwen, vrouw, kobiety, ženy, nők, naised, женщины,
         女, 女性, 여자"""
     ),
     "male": phrases(

@@ -25,6 +25,7 @@ _CHUNK_CELLS = 1_000_000
 _SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 # Eurostat puts commas between its labels, and tabs between its numbers.
 _EUROSTAT_HEADER = re.compile(rb"(\w+(?:,\w+)+)\\\w+(?=\t)")
+_ONE_QUOTED_CELL = re.compile(rb'"(?:[^"]++|"")*+"')
 _WIDE_GAP = "  "
 
 
@@ -32,6 +33,8 @@ def text_grid(content: bytes, origin: Origin, encoding: str | None) -> Grid:
     text = _utf8(content, origin, encoding).replace(b"\r\r\n", b"\n")
     text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a\x00")
     _refuse_other_kinds(text, origin)
+    if _is_quoted_whole(text):
+        text = re.sub(rb'(?m)^"|"$', b"", text).replace(b'""', b'"')
     if eurostat := _EUROSTAT_HEADER.match(text):
         text = (eurostat[1] + text[eurostat.end() :]).replace(b",", b"\t")
     if declared := _SEPARATOR_LINE.match(text):
@@ -45,6 +48,8 @@ def text_grid(content: bytes, origin: Origin, encoding: str | None) -> Grid:
 
 
 def _utf8(content: bytes, origin: Origin, encoding: str | None) -> bytes:
+    if encoding is None and content.isascii() and b"\0" not in content[:1000]:
+        return content
     encoding = encoding or _encoding(content)
     try:
         return content.decode(encoding).lstrip("\ufeff").encode()
@@ -92,6 +97,13 @@ def _refuse_other_kinds(text: bytes, origin: Origin) -> None:
         raise origin.error("it is not text", "Save the table as CSV or xlsx.")
 
 
+def _is_quoted_whole(text: bytes) -> bool:
+    """A spreadsheet that misses the separator saves each line as one quoted cell."""
+    lines = text[:_SAMPLE_BYTES].split(b"\n")[:_SAMPLE_LINES]
+    whole = [line for line in lines if _ONE_QUOTED_CELL.fullmatch(line)]
+    return len(whole) > 1 and len(whole) >= sum(map(bool, lines)) - 1
+
+
 def _split(line: str, separator: str) -> list[str]:
     if separator == _WIDE_GAP:
         return re.split(r"[ \t]{2,}", line.strip())
@@ -112,7 +124,7 @@ def _separator(lines: list[str]) -> str:
     }
     # Words and numbers of footnotes also fall apart at spaces, so those set no standard.
     whole = [row for row in numeric[" "] if sum(map(is_amount, row)) * 2 >= len(row)]
-    enough = max(1, len(whole) / 2, *(len(numeric[each]) / 2 for each in "\t;|,"))
+    enough = max(len(whole), *(len(numeric[each]) for each in "\t;|,")) // 2 + 1
     for separator in "\t;|":
         if len(numeric[separator]) >= enough:
             return separator

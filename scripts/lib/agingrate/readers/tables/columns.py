@@ -43,6 +43,8 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
     labels, amounts = _given(table, options, log)
     free = [c for c in range(len(table.headers)) if c not in {*labels.values(), *amounts}]
     free = [column for column in free if any(labels_of(table.body[column]))]
+    summed = [column for name in options.sum_over for column in table.columns_named(name)]
+    free = [column for column in free if column not in summed]
     _find_labels(table, free, labels, dimension_named)
     headings = _headings(table, [column for column in free if column not in labels.values()])
     given = {heading.quantity for heading in amounts.values()}
@@ -54,7 +56,7 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
         table, free, labels, lambda h: d if (d := dimension_hinted(h)) not in across else None
     )
     _recognise_labels(table, free, labels, across, log)
-    others = [column for column in free if column not in labels.values()]
+    others = [column for column in (*free, *summed) if column not in labels.values()]
     if not amounts:
         amounts = _only_numbers(table, others)
     columns = Columns(labels, amounts, [column for column in others if column not in amounts])
@@ -89,7 +91,8 @@ def _find_labels(
             found.setdefault(dimension, []).append(column)
     for dimension, columns in found.items():
         fitting = [c for c in columns if _holds(table.body[c], _PARSERS.get(dimension, bool))]
-        if not fitting and meaning is not dimension_named:
+        # A biologist's cohorts are batches, not years of birth.
+        if not fitting and (meaning is not dimension_named or dimension == "cohort"):
             continue
         labels[dimension] = _one_of(table, dimension, fitting or columns)
 

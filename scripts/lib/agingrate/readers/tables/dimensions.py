@@ -1,5 +1,6 @@
 """The labels of rows or columns, as the sex, cause, years and ages of cells."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,7 +22,8 @@ Refusal = Callable[[str, str, str, str], InputError]
 
 _CURES = {
     "sex": "Say what the labels mean, as in values: {sex: {1: male, 2: female}}.",
-    "age": 'Write ages as 85, 85-89 or 100+, or explain it, as in values: {age: {"999": unknown}}.',
+    "age": "Write ages as 85, 85-89 or 100+; set age_unit if they are not years; or explain it, "
+    'as in values: {age: {"999": unknown}}.',
     "year": "Write years as 1990 or 1990-1994, or name the right column under columns.",
     "cohort": "Write years of birth as 1900 or 1900-1904.",
 }
@@ -55,7 +57,7 @@ def read_labels(labels: Mapping[str, Texts], age_unit: str, refuse: Refusal) -> 
         elif dimension in ("age_span", "year_span"):
             meanings = {text: _width(text) for text in distinct}
         else:
-            meanings = {text: text or None for text in distinct}
+            meanings = {text: unicodedata.normalize("NFC", text) or None for text in distinct}
             if dimension == "cause":
                 meanings |= {text: ALL_CAUSES for text in distinct if is_total(text)}
         for text in (text for text in distinct if meanings[text] is None):

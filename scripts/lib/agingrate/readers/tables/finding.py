@@ -28,7 +28,8 @@ class Table:
     headers: list[tuple[str, ...]]
     header_line: int
     body: pd.DataFrame
-    stand_in_title: tuple[str, ...] = ()
+    # What the numbers are, if a database's conventions say so.
+    subject: str = ""
 
     @property
     def origin(self) -> Origin:
@@ -36,7 +37,7 @@ class Table:
 
     @property
     def title(self) -> list[str]:
-        return lines_of(self.above, self.grid.separator) or list(self.stand_in_title)
+        return lines_of(self.above, self.grid.separator)
 
     def header(self, column: int) -> str:
         return " ".join(self.headers[column])
@@ -96,7 +97,7 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
     numbers = [cell for cell in row[1:] if is_amount(cell) and cell.lower() != "x"]
     years = [cell for cell in cells if parse_year(cell)]
     if is_number(row[0]):
-        named_too = any(map(dimension_named, cells)) or (len(years) > 3 and _is_run(cells))
+        named_too = any(map(dimension_named, cells)) or (len(years) > 1 and _is_run(cells))
         return named_too and set(years) >= {row[0], *numbers}
     if not numbers:
         return bool(dimensions) or given or any(parse_heading(cell).understood for cell in cells)
@@ -105,6 +106,8 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
         has_age = any(parse_age(cell) for cell in cells if cell not in years)
         introduced |= any(dimension_named(cell) in ("age", "sex") for cell in cells)
         return not has_age and (introduced or (len(numbers) > 2 and _is_run(numbers)))
+    if len(numbers) > 2 and any(dimension_named(cell) in ("year", "sex") for cell in cells):
+        return _is_run(numbers)
     return introduced and _is_run(numbers) and len(numbers) > (1 if row[0] else 3)
 
 

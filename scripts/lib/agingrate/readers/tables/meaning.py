@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from agingrate.readers.labels.headers import quantities_named_in
+from agingrate.readers.labels.remarks import rates_per
 from agingrate.readers.tables.finding import Table
 
 # The quantities that are taken from a file under each key, the expected one first.
@@ -18,11 +19,12 @@ _IN_WORDS = {"deaths": "death counts", "rate": "death rates", "population": "a p
 
 
 def stated_quantity(table: Table, key: str) -> str | None:
-    """What the name of the sheet or else the title says that unnamed numbers are."""
-    for text in (table.origin.sheet or "", " ".join(table.title[:4])):
+    """What the last header, the name of the sheet or the title says that unnamed numbers are."""
+    header = table.header(len(table.headers) - 1)
+    for text in (table.subject, header, table.origin.sheet or "", " ".join(table.title[:4])):
         named = quantities_named_in(text)
-        if "rate" in named:  # as in "deaths per 1,000 population, rates"
-            named -= {"population"}
+        if "deaths" in named and rates_per(text):
+            named = {"rate"}
         fitting = [quantity for quantity in TAKEN[key] if quantity in named]
         if len(named) == 1 or (fitting and key != "table"):
             return (fitting or list(named))[0]

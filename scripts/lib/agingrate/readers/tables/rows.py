@@ -47,7 +47,7 @@ def sort_rows(table: Table, columns: Columns, age_unit: str, log: Log) -> Rows:
     is_label = ~is_data & ~is_block & (_count(body, carried) == filled)
     is_label &= np.logical_or.accumulate(is_data[::-1])[::-1]
     is_sum = is_data & _is_sum_without_labels(body, columns)
-    data = _carried_down(body[(is_data & ~is_sum) | is_label], carried, columns)
+    data = _carried_down(body[(is_data & ~is_sum) | is_label], carried, columns, table, log)
     data = data.loc[body.index[is_data & ~is_sum]]
     remarks = body[~is_data & ~is_block]
     text_lines = body.index[~is_data & ~is_block & ~is_label]
@@ -118,6 +118,7 @@ def _is_data(table: Table, body: pd.DataFrame, columns: Columns, age_unit: str) 
         is_remark |= (labels == 0) & (_count(rows, rows.columns) != width)
     else:
         is_remark = (amounts == 0) & (_count(rows, columns.amounts, _PROSE.search) > 0)
+        is_remark &= labels < max(2, len(tests))
     is_data[doubtful] = (has_numbers | has_labels) & ~is_remark
     return np.asarray(is_data & (_count(body, [0], _REMARK.match) == 0))
 
@@ -182,14 +183,17 @@ def _blocks(
 def _is_sum_without_labels(body: pd.DataFrame, columns: Columns) -> Flags:
     """Rows such as `Total, , ,` and `1990 total, , ,`, whose empty labels must not be filled."""
     stubs = [columns.labels[name] for name in ("year", "sex", "age") if name in columns.labels]
-    is_sum = np.zeros(len(body), bool)
+    is_sum = no_age = np.zeros(len(body), bool)
+    if "age" in columns.labels:
+        no_age = _count(body, [columns.labels["age"]]) == 0
+        no_age &= not _is_carried(no_age)
     for column in {*columns.labels.values(), *columns.others}:
         later = [stub for stub in stubs if stub > column]
         if column == columns.labels.get("sex"):  # the total of the sexes is data, if it has an age
             later = [stub for stub in later if stub == columns.labels.get("age")]
-        blank = _count(body, later) < len(later)
+        blank = no_age | (_count(body, later) < len(later))
         if blank.any():
-            is_sum |= blank & (_count(body, [column], _says_total) > 0)
+            is_sum = is_sum | blank & (_count(body, [column], _says_total) > 0)
     return is_sum
 
 
@@ -197,10 +201,18 @@ def _says_total(text: str) -> bool:
     return is_total(text) or text.lower().endswith(" total")
 
 
-def _carried_down(rows: pd.DataFrame, carried: list[int], columns: Columns) -> pd.DataFrame:
+def _is_carried(blank: Flags) -> bool:
+    return bool(blank.sum() > 1 and _SHARE_CARRIED_OVER <= blank.mean() < 1)
+
+
+def _carried_down(
+    rows: pd.DataFrame, carried: list[int], columns: Columns, table: Table, log: Log
+) -> pd.DataFrame:
     rows = rows.copy(deep=False)
     for column in set(carried) - {columns.labels.get(n) for n in ("age_span", "year_span")}:
         blank = rows[column].isin(("", '"', "〃"))
-        if blank.mean() >= _SHARE_CARRIED_OVER:
+        if _is_carried(blank.to_numpy()):
+            name = table.header(column) or f"column {column + 1}"
+            log.note(f"{table.origin.name}: an empty {name!r} is that of the row above.")
             rows[column] = relabelled(rows[column].mask(blank).ffill(), str)
     return rows
