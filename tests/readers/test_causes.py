@@ -131,6 +131,7 @@ def test_the_danish_tables():
     single, causes = (read_source(embedded=name) for name in ("denmark", "denmark_causes"))
     assert not single.third_party
     assert set(single.counts["age"][single.counts["age_span"].isna()]) == {99}
+    assert single.counts["exposure"].isna().equals(single.counts["age"] == 98)
     by_cause = causes.counts.groupby("cause")["deaths"].sum()
     assert len(by_cause) == 16
     assert by_cause.drop("all").sum() == by_cause["all"]

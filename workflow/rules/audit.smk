@@ -1,4 +1,4 @@
-"""Faults of each population's data that can imitate deceleration."""
+# Faults of each population's data that can imitate deceleration.
 
 
 rule audit:

@@ -16,7 +16,7 @@ from agingrate.gmp.surface import Window, surface
 from agingrate.readers.log import Log
 from agingrate.readers.options import Options
 from agingrate.readers.reading import Reading
-from agingrate.readers.source import read_groups, read_parts, read_source
+from agingrate.readers.source import read_grouped, read_parts, read_source
 from agingrate.readers.summary import coverage, time_column, totals
 
 _WIDTH = 100
@@ -64,7 +64,7 @@ def say_population(population: Population, by_year: bool) -> None:
 
 
 def say_groups(keys: dict[str, Any]) -> None:
-    for name, counts in read_groups(**keys).items():
+    for name, counts in read_grouped(**keys)[0].items():
         say(name, "group")
         _say_counts(counts, ["deaths", "exposure"], "years", by_year=False)
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from agingrate.readers.reading import Reading
-    from agingrate.readers.source import read_grouped, read_groups, read_source
+    from agingrate.readers.source import read_grouped, read_source
 
-__all__ = ["Reading", "read_grouped", "read_groups", "read_source"]
+__all__ = ["Reading", "read_grouped", "read_source"]
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ from agingrate.counts import as_counts, layout
 from agingrate.errors import AgingrateError, InputError
 from agingrate.readers.cells import Cells
 from agingrate.readers.combining.joining import checked, joined, tidied
+from agingrate.readers.databases import denmark
 from agingrate.readers.files import read_file
 from agingrate.readers.labels.words import is_total, parse_sex
 from agingrate.readers.log import Log, some
@@ -18,19 +19,15 @@ from agingrate.readers.options import Options, Range
 from agingrate.readers.reading import Reading
 from agingrate.readers.tables.selecting import is_among, is_late_filter
 
-__all__ = ["Reading", "read_grouped", "read_groups", "read_source"]
-
-# mortDK's last period has four years of deaths and 3.5 of exposure: see data/README.md.
-_SHORT_DANISH_PERIOD, _DANISH_CORRECTION = 1988, 8 / 7
+__all__ = ["Reading", "read_grouped", "read_source"]
 
 
 def read_source(**keys: Any) -> Reading:
     """Read one population. The keys are those of `agingrate.config.source.Source`."""
     options, log = Options.of(**keys), Log()
     counts = as_counts(_read(options, log, groups=False))
-    if options.embedded == "denmark_causes":
-        counts.loc[counts["year"] == _SHORT_DANISH_PERIOD, "exposure"] *= _DANISH_CORRECTION
-        log.note("Exposure in 1988-91 is multiplied by 8/7: the source has only 3.5 years of it.")
+    if options.embedded:
+        counts = denmark.corrected(counts, options.embedded, log)
     return _reading(counts, options, log)
 
 
@@ -47,13 +44,11 @@ def _reading(counts: pd.DataFrame, options: Options, log: Log) -> Reading:
     )
 
 
-def read_groups(**keys: Any) -> dict[str, pd.DataFrame]:
-    """The counts of each label of the `group` column, in the file's order; or of `all`."""
-    return read_grouped(**keys)[0]
-
-
 def read_grouped(**keys: Any) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """As `read_groups`, with the `Reading.description` of the whole table."""
+    """The counts of each label of the `group` column, and the table's `Reading.description`.
+
+    Groups come in the file's order. A table without that column is one group, `all`.
+    """
     options, log = Options.of(**keys), Log()
     tables = dict(list(_read(options, log, groups=True).groupby("group", observed=True)))
     order = sorted(tables, key=lambda name: tables[name]["line"].where(lambda line: line > 0).min())

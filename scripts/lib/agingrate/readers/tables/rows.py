@@ -202,7 +202,7 @@ def _says_total(text: str) -> bool:
 
 
 def _is_carried(blank: Flags) -> bool:
-    return bool(blank.sum() > 1 and _SHARE_CARRIED_OVER <= blank.mean() < 1)
+    return bool((blank.sum() > 1 or len(blank) == 2) and _SHARE_CARRIED_OVER <= blank.mean() < 1)
 
 
 def _carried_down(
