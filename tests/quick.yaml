@@ -4,3 +4,5 @@ gmp:
 inference:
   replicates: 99
   diagnostics: [spline]
+frailty:
+  grid: false

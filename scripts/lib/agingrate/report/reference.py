@@ -14,7 +14,7 @@ _OPENING = """\
 # Reference results
 
 Written by `make reference` from the full run: all five papers, and the populations of the Human
-Mortality Database (www.mortality.org) listed below. These are estimates; no counts or rates are here.
+Mortality Database (www.mortality.org) listed below. It holds estimates, and no counts or rates.
 """
 
 
