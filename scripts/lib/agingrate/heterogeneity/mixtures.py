@@ -26,11 +26,12 @@ COLUMNS = {
         *("model", "age", "age_span", "observed_rate", "observed_se", "hazard", "fitted_lar"),
     ],
 }
-# A new group is tried with its deaths around each of this many ages, at each of these sizes,
-# as a share of those alive there.
-_AGES_TRIED = 8
+# A new group is tried with its deaths around some evenly spaced ages and some quantiles of the age
+# at death, at each of these sizes, as a share of those alive there or dead by then.
+_EVEN_AGES = 6
+_QUANTILES = (0.01, 0.2, 0.7)
 _SIZES_TRIED = (0.1, 0.5)
-_LEAST_LOG_SHARE = -30.0
+_LEAST_SHARE = 1e-13
 _LEAST_DEATHS = 8
 
 
@@ -73,10 +74,13 @@ def deviance(cohort: Schedules, curve: Curve, parameters: Parameters) -> float:
 def _with_a_group_more(fitted: Fit, curve: Mixture, cohort: Schedules, pivot: float) -> Floats:
     """Start values, one to a column."""
     theta, seen = fitted.theta[:, 0], cohort.mid_age[cohort.observed[:, 0]]
-    ages = np.linspace(seen[0], seen[-1], _AGES_TRIED + 1)[1:]
+    deaths = cohort.deaths[cohort.observed[:, 0], 0]
+    quantiles = np.quantile(seen, _QUANTILES, weights=deaths, method="inverted_cdf")
+    ages = np.r_[quantiles, np.linspace(seen[0], seen[-1], _EVEN_AGES + 1)[1:]]
     cumulative = curve.baseline.cumulative(ages, theta[0], theta[1], pivot)
     parameters = {name: row[0] for name, row in fitted.parameters.items()}
-    alive = np.maximum(-curve.cumulative_hazard(ages, parameters), _LEAST_LOG_SHARE)
+    alive = curve.survival(ages, parameters)
+    fewer = np.log(np.maximum(np.minimum(alive, 1 - alive), _LEAST_SHARE))
     first_share = np.log(curve.levels_and_shares(parameters)[1][0])
     split = 1 + curve.groups
     columns = [
@@ -84,9 +88,9 @@ def _with_a_group_more(fitted: Fit, curve: Mixture, cohort: Schedules, pivot: fl
             *theta[:split],
             -np.log(cumulative[k]),
             *theta[split:],
-            alive[k] + np.log(size) - first_share,
+            fewer[k] + np.log(size) - first_share,
         ]
-        for k, size in product(range(_AGES_TRIED), _SIZES_TRIED)
+        for k, size in product(range(len(ages)), _SIZES_TRIED)
     ]
     return np.array(columns).T
 

@@ -23,7 +23,7 @@ _HAZARDS = {
 }
 _MAXIMA = (
     "The inverse Gaussian likelihood often has two maxima. Tables 2-5 are at the one nearest to no "
-    "frailty, where the paper's estimates lie; Table 1 is at the highest."
+    "frailty, where the paper's estimates lie; Table 1 and the tests are at the highest."
 )
 
 
@@ -221,7 +221,7 @@ def _age_course(part: _Part, number: int, variance: str) -> Table:
         columns[f"{name}_printed"] = [*printed.query(f"({chosen}) or ({gamma})")["value"]]
         headings[name] = f"{labels.sex_label(sex)}, {baseline.capitalize()}"
         headings[f"{name}_printed"] = "printed"
-        formats |= dict.fromkeys((name, f"{name}_printed"), "#.3g")
+        formats |= dict.fromkeys((name, f"{name}_printed"), ".3g")
     caption = (
         f"Table {number}. The squared coefficient of variation of inverse Gaussian frailty among "
         f"survivors born in {labels.years_label(*course[['start', 'span']].iloc[0])}, the gamma "

@@ -94,7 +94,7 @@ def _le_bras(results: Results) -> Iterator[Block]:
         "A gamma-Makeham curve arises if frailty is fixed at birth. The same curve arises if all "
         "are born alike and acquire damage at random, as in Le Bras's process. No death counts "
         f"can tell the two apart. {len(valid)} of the {len(processes)} cohort fits can be read "
-        "either way; the others failed, show no heterogeneity or do not rise with age."
+        "either way, which takes some heterogeneity and mortality that rises with age."
     )
     if valid.empty:
         return
