@@ -78,6 +78,12 @@ def test_falling_and_low_rates():
     assert set(findings(scaled("age > 0", 0.2))) == {"low_rates"}
 
 
+def test_too_much_exposure_at_the_last_age():
+    counts = scaled("age == 98", 1.17, "exposure").query("age <= 98")
+    assert "at age 98 is 1" in findings(counts)["last_age"]
+    assert "last_age" not in findings(counts.query("age < 98"))
+
+
 def test_exposure_of_other_people():
     counts = simulated()
     counts["exposure"] *= np.random.default_rng(1).lognormal(0, 0.15, len(counts))
@@ -132,7 +138,7 @@ def test_the_report_has_every_check_whatever_the_data(name, tmp_path):
         write_table(table, tmp_path / f"{stem}.csv")
     write_json({"layout": "period"}, tmp_path / "source.json")
     (section,) = sections(Results(tmp_path.iterdir()))
-    assert len(found.findings) == 11
+    assert len(found.findings) == 12
     assert section.audit
     for figure in (block for block in section.blocks if isinstance(block, Figure)):
         with house_style():

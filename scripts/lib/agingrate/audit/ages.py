@@ -16,6 +16,7 @@ FIRST_TOP_AGE = 80
 # Well under the lowest national rates on record, those of Japanese women.
 LOWEST_RATES = {80: 0.015, 85: 0.035, 90: 0.08, 95: 0.15, 100: 0.25}
 _FALL_LIMIT = 0.9
+_LEAST_DEATHS = 25
 _ROUGHNESS_LIMIT = 0.08
 # The cubic through two ages on either side, at the age between them.
 _NEIGHBOURS, _WEIGHTS = np.array([-2, -1, 1, 2]), np.array([-1, 4, 4, -1]) / 6
@@ -97,7 +98,7 @@ def roughness(batches: Sequence[Schedules]) -> Finding:
             or np.ptp(batch.age) >= len(batch.age)
         ):
             continue
-        usable = batch.observed & (batch.deaths >= 25)
+        usable = batch.observed & (batch.deaths >= _LEAST_DEATHS)
         windows = np.lib.stride_tricks.sliding_window_view
         weights = np.insert(-_WEIGHTS, 2, 1)
         excess = windows(np.log(np.where(usable, batch.rates, np.nan)), 5, axis=0) @ weights
@@ -107,7 +108,7 @@ def roughness(batches: Sequence[Schedules]) -> Finding:
                 spread = np.nanmean(own**2) - SIGNIFICANT * np.nanmean(chance)
                 spreads.setdefault(start, []).append(np.sqrt(max(spread, 0) / (weights**2).sum()))
     if not spreads:
-        return Finding.skipped("25 deaths at each of many single ages from 50 to 85")
+        return Finding.skipped(f"{_LEAST_DEATHS} deaths at each of many single ages from 50 to 85")
     rough = [start for start, each in spreads.items() if np.mean(each) > _ROUGHNESS_LIMIT]
     if not rough:
         return Finding("ok", "Rates at ages 50-85 run smoothly from age to age.")
@@ -116,6 +117,33 @@ def roughness(batches: Sequence[Schedules]) -> Finding:
         "warning",
         f"Rates at ages 50-85 jump from age to age by over {_ROUGHNESS_LIMIT:.0%} beyond chance"
         f"{when}. Deaths and exposure may be of different people, years or definitions of age.",
+    )
+
+
+def last_age(batches: Sequence[Schedules]) -> Finding:
+    """The last closed age against the line through the two before it, over all sexes and years.
+
+    It is the age that an open group spills into, and it has the most leverage in a fit.
+    """
+    top = max((batch.age[batch.observed.any(axis=1)][-1] for batch in batches), default=0)
+    deaths, exposure = np.zeros(3), np.zeros(3)
+    for batch in (each.ages(top - 2, top) for each in batches):
+        if len(batch.age) == 3 and (batch.age_span == 1).all():
+            whole = batch.observed.all(axis=0)
+            deaths += batch.deaths[:, whole].sum(axis=1)
+            exposure += batch.exposure[:, whole].sum(axis=1)
+    if top < FIRST_TOP_AGE or deaths.min() < _LEAST_DEATHS:
+        return Finding.skipped(f"{_LEAST_DEATHS} deaths at each of the last three single ages")
+    weights = np.array([1, -2, 1])
+    excess, error = np.log(deaths / exposure) @ weights, np.sqrt((weights**2 / deaths).sum())
+    if abs(excess) < max(_ROUGHNESS_LIMIT, SIGNIFICANT * error):
+        return Finding("ok", f"The rate at age {top:g} continues those before it.")
+    side = "above" if excess > 0 else "below"
+    return Finding(
+        "warning",
+        f"The rate at age {top:g} is {abs(np.expm1(excess)):.0%} {side} the trend of the ages "
+        "before it. It may be an open group, or be mixed up with one: "
+        "consider last_age_open or exclude_ages.",
     )
 
 

@@ -54,6 +54,7 @@ def audit(counts: pd.DataFrame, source: Mapping[str, Any] | None = None) -> Audi
         ("parts_and_totals", completeness.parts_and_totals(counts)),
         ("age_heaping", ages.heaping(heaping)),
         ("rough_rates", ages.roughness(batches if human else [])),
+        ("last_age", ages.last_age(batches if human else [])),
         ("falling_rates", ages.falling_rates(top_ages) if human and has_total else not_human),
         ("low_rates", ages.low_rates(top_ages) if human and has_total else not_human),
         ("unfinished_cohorts", _unfinished_cohorts(main)),

@@ -55,7 +55,8 @@ def gaps(batches: Sequence[Schedules], counts: pd.DataFrame) -> Finding:
 
 
 def _unknown(batch: Schedules, counts: pd.DataFrame, time: str) -> np.ndarray:
-    known = np.isfinite(batch.deaths) & np.isfinite(batch.exposure)
+    # Deaths without exposure have a check of their own.
+    known = np.isfinite(batch.deaths) & (np.isfinite(batch.exposure) | (batch.deaths > 0))
     if time == "cohort":  # a cohort is seen only while the statistics run
         inside = np.logical_or.accumulate(known) & np.logical_or.accumulate(known[::-1])[::-1]
         return np.asarray(~known & inside)

@@ -14,8 +14,19 @@ from agingrate.report.choosing import evenly_spaced
 from agingrate.report.results import Results
 
 ORDER = 90
-_NAMES = {"reading": "how the files fit together", "releases": "mismatched releases"}
-_IMITATE_DECELERATION = ("age_heaping", "falling_rates", "low_rates", "rough_rates", "reading")
+_NAMES = {
+    "reading": "how the files fit together",
+    "releases": "mismatched releases",
+    "last_age": "a break at the last age",
+}
+_IMITATE_DECELERATION = (
+    "age_heaping",
+    "falling_rates",
+    "low_rates",
+    "rough_rates",
+    "last_age",
+    "reading",
+)
 _LEVELS = {"warning": "Warning", "note": "Note", "ok": "Passed", "not_checked": "Not checked"}
 _LEAST_DEATHS_DRAWN = 10
 _HMD = (
