@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from agingrate.arrays import Floats
-from agingrate.fitting import CurveModel, Fit, fit
+from agingrate.fitting import CurveModel, Fit, Model, Status, fit
 from agingrate.fitting.fit import SAME_MAXIMUM
 from agingrate.fitting.shared import SharedFit, common, fit_shared
 from agingrate.heterogeneity.cohorts import CohortSet
@@ -130,13 +130,29 @@ def _fit_per_cohort(grid: Grid, variant: Variant) -> None:
     fixed = {"c": pooled[2]} if variant.law.background else {}
     apart = fit(model, grid.cohorts.likelihood, starts, fixed=fixed)
     crept = _losses(grid, model, alike) < apart.optimum.loss + _CREEP
-    instead = np.where(crept & np.isfinite(apart.optimum.loss), alike, pooled)
-    found = _jointly(grid, variant, [np.where(apart.ok, apart.theta, instead)])
+    crept &= np.isfinite(apart.optimum.loss)
+    start = np.where(apart.ok, apart.theta, np.where(crept, alike, pooled))
+    found = _jointly(grid, variant, [start])
+    if (apart.ok | crept).all():
+        _accept_if_unmoved(found, _losses(grid, model, start).sum())
     if not variant.law.background:
         grid.apart[variant] = apart
     elif grid.highest[variant.nested()["background"]].optimum.loss < found.optimum.loss:
         found = _jointly(grid, variant, [starts[1]])
     grid.highest[variant] = found
+
+
+def _accept_if_unmoved(found: SharedFit, start_loss: float) -> None:
+    """Cohorts that share nothing and are each at their maximum are at the joint one.
+
+    The joint search can fail to see that: where a cohort's rates bend more than the law can, its
+    expected information is singular.
+    """
+    optimum, theta = found.optimum, _widened(found, found.model)
+    independent = "c" not in found.model.names or not theta[2].any()
+    unmoved = abs(optimum.loss[0] - start_loss) < SAME_MAXIMUM
+    if independent and unmoved and optimum.code[0] == Status.NO_MAXIMUM:
+        optimum.code[0] = Status.CONVERGED if optimum.free.all() else Status.BOUNDARY
 
 
 def _jointly(grid: Grid, variant: Variant, starts: list[Floats]) -> SharedFit:
@@ -150,7 +166,7 @@ def _nested_starts(fits: Fits, variant: Variant, model: CurveModel) -> list[Floa
     return [_widened(fits[each], model) for each in variant.nested().values()]
 
 
-def _widened(simpler: SharedFit, model: CurveModel) -> Floats:
+def _widened(simpler: SharedFit, model: Model) -> Floats:
     """Where a nested search ended, with the added parameters at zero."""
     theta = simpler.ties.theta(simpler.optimum.theta[:, 0])
     rows = dict(zip(simpler.model.names, theta, strict=True))

@@ -188,10 +188,10 @@ def _of_cohort(grid: Grid, variant: Variant, column: int, ages: Floats) -> Float
 def _age_course(grid: Grid, column: int) -> pd.DataFrame:
     batch = grid.cohorts.batch
     end = batch.age[-1] + batch.age_span[-1]
-    # Round steps in any unit of age: five years for a human life.
+    # Round steps in any unit of age: five years for a human life. They go beyond the data.
     step = 5 * 10 ** np.floor(np.log10(end / 50) + 0.3)
     step = step if end / step >= 15 else step / 5
-    ages = step * np.arange(np.ceil(end / step) + 1)
+    ages = step * np.arange(np.ceil(1.2 * end / step) + 1)
     courses = [
         pd.DataFrame({**_names(v), "age": ages, "squared_cv": _of_cohort(grid, v, column, ages)})
         for v in grid.highest

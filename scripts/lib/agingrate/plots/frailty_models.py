@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from agingrate.plots import labels
-from agingrate.plots.style import BLUE, GREY, INK, VERMILION, ordered_colours, panels
+from agingrate.plots.style import BLUE, GREY, INK, VERMILION, ordered_colours, panels, shared_legend
 
 
 def draw_cohorts(axes: Axes, cells: pd.DataFrame, cohorts: Sequence[float]) -> None:
@@ -56,12 +56,12 @@ def one_cohort(curves: pd.DataFrame, age_unit: str = "years") -> Figure:
     for axes, (sex, rows) in zip(grid[0], sexes, strict=True):
         draw_observed(axes, rows[rows["model"].isna()], age_unit)
         for model, line in rows.groupby("model"):
-            groups, baseline = str(model).removeprefix("mixture").split("_")
-            label = f"{baseline.capitalize()}, {groups} group{'s' * (groups != '1')}"
-            draw_mixture(axes, line, baseline, label)
+            draw_mixture(axes, line, str(model).split("_")[1])
         axes.set_title(labels.sex_label(str(sex), age_unit))
-        axes.legend(loc="lower right")
+    rates = curves.loc[curves["observed_rate"] > 0, "observed_rate"]
+    grid[0, 0].set_ylim(rates.min() / 2, rates.max() * 4)
     grid[0, 0].set_ylabel(f"Death rate (per {age_unit.removesuffix('s')})")
+    shared_legend(figure, grid[0])
     return figure
 
 
@@ -70,10 +70,11 @@ def draw_observed(axes: Axes, rows: pd.DataFrame, age_unit: str) -> None:
     rows = rows[rows["observed_rate"] > 0]
     rates = rows["observed_rate"]
     axes.plot(rows["age"] + rows["age_span"] / 2, rates, "o", color=GREY, ms=2, label="Observed")
-    axes.set(yscale="log", ylim=(rates.min() / 2, rates.max() * 2))
+    axes.set(yscale="log", ylim=(rates.min() / 2, rates.max() * 4))
     axes.set_xlabel(labels.age_axis_label(age_unit))
 
 
-def draw_mixture(axes: Axes, rows: pd.DataFrame, baseline: str, label: str) -> None:
+def draw_mixture(axes: Axes, rows: pd.DataFrame, baseline: str) -> None:
+    label = f"{baseline.capitalize()} groups"
     colour, dash = (VERMILION, "-") if baseline == "gompertz" else (BLUE, "--")
     axes.plot(rows["age"] + rows["age_span"] / 2, rows["hazard"], dash, color=colour, label=label)

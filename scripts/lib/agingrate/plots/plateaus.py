@@ -102,7 +102,7 @@ def medfly_mixtures(curves: pd.DataFrame) -> Figure:
         draw_observed(axes, curves[curves["model"].isna()], "days")
         for baseline in ("gompertz", "weibull"):
             line = curves[curves["model"] == f"{kind}_{baseline}"]
-            draw_mixture(axes, line, baseline, f"{baseline.capitalize()} groups")
+            draw_mixture(axes, line, baseline)
         axes.set_title(title)
     row[0].set_ylabel("Death rate (per day)")
     shared_legend(figure, row)

@@ -231,7 +231,7 @@ def _age_course(part: _Part, number: int, variance: str) -> Table:
 
 
 def _readings(part: _Part) -> Table:
-    table = worded(part.results.table(f"{part.prefix}_readings"))
+    table = worded(part.results.table(f"{part.prefix}_readings").drop(columns="cause"))
     design = ["cells", "likelihood"]
     if part.prefix == "lung":
         design = ["first_year", "last_year", "first_cohort", "last_cohort"]
