@@ -12,7 +12,7 @@ from urllib.parse import unquote
 # to anyone who has the estimates.
 _REVEALING = re.compile(r"(deaths|exposure|at_risk|lar|observed.*|residual.*)")
 _LINK = re.compile(r'<a href="([^"#]+)">([^<]*)</a>')
-_TABLE = re.compile(r'<div class="scroll"[^>]* data-source="([^"]+)">.*?</div>', re.DOTALL)
+_TABLE = re.compile(r'<div class="scroll[^>]* data-source="([^"]+)">.*?</div>', re.DOTALL)
 
 
 def gives_data_back(table: Path) -> bool:

@@ -27,7 +27,8 @@ class Table:
     """Saved as tables/<name>.csv in full precision, and as .tex rounded as on the page.
 
     `headings` renames columns for the page and LaTeX; `formats` gives a column its format
-    specification, such as `.3f`, in place of four significant digits.
+    specification, such as `.3f`, in place of four significant digits. The column named by
+    `remark` holds prose, which the page sets under each row.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Table:
     rows: pd.DataFrame
     headings: Mapping[str, str] = field(default_factory=dict)
     formats: Mapping[str, str] = field(default_factory=dict)
+    remark: str | None = None
 
 
 @dataclass(frozen=True)

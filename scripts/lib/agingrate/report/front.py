@@ -68,7 +68,12 @@ def _by_paper(scores: pd.DataFrame, cards: list[dict[str, Any]]) -> Table:
     }
     kinds["on_stand_in_data"] = (scores["data"] == "stand_in") & ~kinds["not_run"]
     rows = pd.DataFrame(kinds).groupby(scores["paper"].replace(titles), sort=False).sum()
-    return Table("by_paper", "The number of quantities with each verdict.", rows.reset_index())
+    return Table(
+        "by_paper",
+        "The number of quantities with each verdict.",
+        rows.reset_index(),
+        {"on_stand_in_data": "on stand-in data"},
+    )
 
 
 def _inputs(provenance: Mapping[str, Any]) -> Table:

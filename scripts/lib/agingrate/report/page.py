@@ -5,10 +5,12 @@ import os
 import re
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from agingrate import __version__
 from agingrate.files import PathName, files_in, write_json, write_table, write_text
@@ -25,6 +27,21 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, in which a config key between backticks is set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
+def _finding(text: str) -> Markup:
+    """With an opening such as "Women: data too thin" in bold."""
+    opening = re.match(r"[\w ]{1,12}: [^,.:]+", text)
+    end = opening.end() if opening else 0
+    return Markup("<strong>{}</strong>{}").format(text[:end], _prose(text[end:]))
+
+
+_TEMPLATES.filters |= {"prose": _prose, "finding": _finding}
 
 
 def render(template: str, path: PathName, **content: Any) -> None:
@@ -99,6 +116,9 @@ def write_block(block: Block, folder: Path) -> dict[str, Any]:
     stem = f"tables/{block.name}"
     write_table(block.rows, folder / f"{stem}.csv")
     write_text(as_latex(block), folder / f"{stem}.tex")
+    remarks = list(block.rows[block.remark]) if block.remark else []
+    if block.remark:
+        block = replace(block, rows=block.rows.drop(columns=block.remark))
     headings, rows, numeric = as_text(block)
     return {
         "kind": "table",
@@ -106,6 +126,7 @@ def write_block(block: Block, folder: Path) -> dict[str, Any]:
         "caption": block.caption,
         "headings": headings,
         "rows": rows[:_MOST_ROWS],
+        "remarks": remarks,
         "total": len(rows),
         "numeric": numeric,
     }
