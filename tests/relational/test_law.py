@@ -25,7 +25,7 @@ def survival(law, x):
 
 @pytest.fixture(scope="module")
 def denmark():
-    return read_source(embedded="denmark").counts
+    return read_source(embedded="denmark").counts.query("age_span == 1 and exposure > 0")
 
 
 def test_the_law_is_equation_13_and_all_are_alive_at_birth(women, men):
@@ -100,7 +100,7 @@ def test_a_standard_s_hump_stays_an_accident_hump(denmark):
 
 
 def test_the_observed_standard_gives_back_its_own_rates(denmark):
-    rows = denmark.query("sex == 'female' and year == 2000 and age < 99 and deaths > 0")
+    rows = denmark.query("sex == 'female' and year == 2000 and deaths > 0")
     total = fit_standard(denmark, "female", 2000).observed_cumulative
     age = rows["age"].to_numpy()
     assert total(age + 1) - total(age) == pytest.approx(rows["deaths"] / rows["exposure"])
@@ -108,7 +108,7 @@ def test_the_observed_standard_gives_back_its_own_rates(denmark):
 
 def test_years_are_pooled_and_sexes_added(denmark):
     standard = fit_standard(denmark, "total", "2008-2012")
-    wanted = denmark.query("year >= 2008 and age < 99")["deaths"].sum()
+    wanted = denmark.query("year >= 2008")["deaths"].sum()
     assert standard.curve["deaths"].sum() == pytest.approx(wanted)
     assert standard.fit[["start", "span"]].iloc[0].tolist() == [2008, 5]
 
@@ -132,7 +132,7 @@ def test_every_danish_year_fits_and_failures_have_no_estimates(denmark):
     assert good.mean() > 0.85 and (eight["deviance"] < five["deviance"])[good].all()
     assert eight.loc[~good, list(PARAMETERS)].isna().all(axis=None)
     assert is_distribution(eight.loc[good, list(PARAMETERS)].to_numpy().T).all()
-    assert len(curves) == len(fits) * 99
+    assert len(curves) == 2 * len(denmark)
 
 
 def test_laws_say_why_they_are_not_fitted(denmark):
