@@ -22,16 +22,22 @@ if Path("config.yaml").is_file() and not Path("config.yaml").samefile(ROOT / "co
 
 
 include: "workflow/rules/common.smk"
-
-
-for stage in sorted((ROOT / "workflow/rules").glob("*.smk")):
-    if stage.stem not in ("common", "report", "archive"):
-
-        include: stage
-
-
+include: "workflow/rules/download.smk"
+include: "workflow/rules/core.smk"
+include: "workflow/rules/audit.smk"
+include: "workflow/rules/gmp.smk"
+include: "workflow/rules/frailty.smk"
+include: "workflow/rules/inference.smk"
+include: "workflow/rules/graduation.smk"
+include: "workflow/rules/atlas.smk"
+include: "workflow/rules/papers.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/archive.smk"
+include: "workflow/rules/reference.smk"
+include: "workflow/rules/notebooks.smk"
+include: "workflow/rules/benchmarks.smk"
+include: "workflow/rules/calibration.smk"
+include: "workflow/rules/reliability.smk"
 
 
 rule all:

@@ -4,8 +4,6 @@
 # Yashin, Vaupel and Iachine (1994) showed that two opposite stories give the same death rates. In
 # one, people are born unequal and stay so. In the other, Le Bras's, they are born alike and gather
 # damage at random. We take a curve fitted to real Danish data, and **simulate** lives under both.
-#
-# The simulation is in `agingrate.heterogeneity`, which is not part of the stable API.
 
 # %%
 import matplotlib.pyplot as plt
