@@ -51,7 +51,8 @@ onstart:
 
 
 onsuccess:
-    print(closing_words(CONFIG), file=sys.stderr)
+    if any(job.name == "front_page" for job in workflow.dag.jobs):
+        print(closing_words(CONFIG), file=sys.stderr)
 
 
 onerror:

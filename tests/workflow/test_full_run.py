@@ -17,11 +17,14 @@ def test_every_row_is_computed_and_every_disagreement_explained(full_run):
     assert list(scores.loc[(scores["verdict"] == "differs") & scores["note"].isna(), "id"]) == []
 
 
-def test_the_scorecard_matches_an_independent_refit(full_run):
+def test_the_scorecard_matches_an_independent_refit(full_run, default_run):
     if "AGINGRATE_TARGETS" not in os.environ:
         pytest.skip("needs independent refits: set AGINGRATE_TARGETS to their table")
     targets = pd.read_csv(os.environ["AGINGRATE_TARGETS"], index_col="id")
-    scores = full_run.table("scorecard.csv").set_index("id").loc[targets.index]
+    # Hannerz's refits rest on the shipped standard, which the full run refits to newer data.
+    full, default = (run.table("scorecard.csv") for run in (full_run, default_run))
+    scores = pd.concat([full.query("paper != 'hannerz'"), default.query("paper == 'hannerz'")])
+    scores = scores.set_index("id").loc[targets.index]
     gap = (scores["computed"] - targets["reference"]).abs()
     assert list(targets.index[~(gap <= targets["reference_within"])]) == []
     for column in ("published", "tolerance"):

@@ -11,7 +11,8 @@ counts = ar.read(embedded="denmark")
 counts.query("sex == 'female' and year == 2000").tail(3)
 
 # %% [markdown]
-# The last age has no `age_span`: it stands for 99 and over, and stays out of rates and fits.
+# The last age has no `age_span`: it stands for 99 and over, and stays out of rates and fits. So
+# does age 98, whose exposure is faulty in the source and is read as unknown.
 #
 # ## The aging rate
 #
