@@ -50,7 +50,8 @@ def analyse(tmp_path, settings):
 
 def test_frailty_is_detected_at_its_true_age_and_never_called_proven(simulate, analyse):
     tables, row = analyse(simulate(years=range(1901, 2001, 5), ages=range(50, 105, 5)))
-    assert (row["verdict"], row["robustness"]) == ("detected", "robust")
+    assert (row["verdict"], row["robustness"]) == ("detected", "mostly_robust")
+    assert "(not with: no background)" in row["text"]
     assert row["sigma2"] == pytest.approx(0.15, abs=0.015)
     assert row["peak_age"] == pytest.approx(75.4, abs=1)
     assert row["text"].endswith(NO_PROOF)
@@ -59,8 +60,8 @@ def test_frailty_is_detected_at_its_true_age_and_never_called_proven(simulate, a
     tables["artefacts"]["sigma2_period_decline"] = 0.1
     assert verdict_table(["total"], tables)["robustness"][0] == "fragile"
     tables["artefacts"]["sigma2_period_decline"] = 0.0
-    tables["sensitivity"].loc[1, "detected"] = False
-    assert verdict_table(["total"], tables)["robustness"][0] == "mostly_robust"
+    tables["sensitivity"]["detected"] = True
+    assert verdict_table(["total"], tables)["robustness"][0] == "robust"
     tables["spline_peaks"]["late_change"] = 0.01
     assert verdict_table(["total"], tables)["robustness"][0] == "fragile"
 

@@ -1,4 +1,4 @@
-"""All populations side by side, when there are several."""
+# All populations side by side, when there are several.
 
 
 rule atlas:

@@ -1,4 +1,4 @@
-"""The size of the tests and the coverage of the intervals, on request: `snakemake calibration`."""
+# The size of the tests and the coverage of the intervals, on request: `snakemake calibration`.
 
 CALIBRATION_PARTS = 4
 
@@ -19,7 +19,9 @@ rule calibration_part:
 rule calibration:
     input:
         **{
-            table: expand(rules.calibration_part.output, table=table, part=range(CALIBRATION_PARTS))
+            table: expand(
+                rules.calibration_part.output, table=table, part=range(CALIBRATION_PARTS)
+            )
             for table in ("cohorts", "joint")
         },
     output:

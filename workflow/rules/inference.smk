@@ -1,4 +1,4 @@
-"""Tests, intervals, diagnostics and the verdict. The first three are slow, and run side by side."""
+# Tests, intervals, diagnostics and the verdict. The first three are slow, and run side by side.
 
 
 def inference_settings(*keys):

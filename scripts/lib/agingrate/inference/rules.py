@@ -9,6 +9,8 @@ FALSE_DISCOVERY_RATE = 0.05
 LEAST_SHARE = 0.1
 # Data that could miss this sigma2, which is usual in human cohorts, are too thin to say no.
 USUAL_SIGMA2 = 0.2
+# Another choice upholds a detection only if the significant cohorts are still this share as many.
+KEPT_SHARE = 0.5
 # A detection is fragile if an artefact alone gives this share of its sigma2.
 LARGE_ARTEFACT = 0.5
 

@@ -14,7 +14,7 @@ from agingrate.fitting.population import fit_batches
 from agingrate.inference.calibrated import false_discovery_rate
 from agingrate.inference.likelihood_ratio import boundary_p, statistic
 from agingrate.inference.resampling import Noise
-from agingrate.inference.rules import FALSE_DISCOVERY_RATE, is_detected, spread
+from agingrate.inference.rules import FALSE_DISCOVERY_RATE, KEPT_SHARE, is_detected, spread
 from agingrate.inference.subjects import Subject, pair
 from agingrate.laws import Curve, Law
 from agingrate.laws.catalogue import BASELINES
@@ -40,6 +40,10 @@ def sensitivity_table(subjects: Sequence[Subject]) -> pd.DataFrame:
         fits = fit_batches([batch for _, _, batch, _ in own], pair(law))
         rows += [_row(*variant, fitted) for variant, fitted in zip(own, fits, strict=True)]
     table = pd.DataFrame(rows, columns=COLUMNS)
+    # A few cohorts of a long series pass under almost any choice, so the count must hold up too.
+    in_main = table.groupby(["sex", "view"])["significant"].transform("first")
+    is_lost = (table["significant"] < KEPT_SHARE * in_main) & table["detected"].notna()
+    table["detected"] = table["detected"].astype(object).mask(is_lost, False)
     return table.sort_values(["sex", "view"], kind="stable", ignore_index=True)
 
 

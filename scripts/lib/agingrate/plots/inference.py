@@ -75,7 +75,10 @@ def model_free(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
         row[0].set_ylabel(lar_axis_label(age_unit))
     for axes in grid[-1]:
         axes.set_xlabel(labels.age_axis_label(age_unit))
-    grid[0, 0].set_ylim(limits_for(numbers[["aging_rate", "aging_rate_low", "aging_rate_high"]]))
+    low, high = limits_for(numbers[["aging_rate", "aging_rate_low", "aging_rate_high"]])
+    # Bands may run off the axis where few are left, but the law's curve and its peak do not.
+    law = numbers.loc[numbers["model"] != "spline", "aging_rate"]
+    grid[0, 0].set_ylim(np.fmin(low, law.min()), np.fmax(high, 1.1 * law.max()))
     shared_legend(figure, grid.flat)
     return figure
 
@@ -90,7 +93,7 @@ def _draw_band(axes: Axes, curve: pd.DataFrame, model: str) -> None:
 
 def sensitivity(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
     """A line for each choice, named in `label`: sigma2 on the left, the peak age on the right."""
-    names, sexes = list(numbers["label"].unique()), list(numbers["sex"].unique())
+    names, sexes = list(numbers["label"].unique()), sorted(numbers["sex"].unique())
     figure, grid = panels(1, 2, height=0.6 + 0.24 * len(names), sharey=True)
     left, right = grid[0]
     # Inverse Gaussian variances can be a hundred times the gamma's.
@@ -111,7 +114,7 @@ def sensitivity(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
             if limits[0] <= main <= limits[1]:
                 axes.axvline(main, color=colour, linewidth=0.5, linestyle=":")
         left.plot([], [], marker, color=colour, markersize=4, label=labels.sex_label(sex, age_unit))
-    left.plot([], [], "o", color=GREY, markerfacecolor="white", markersize=4, label="Not detected")
+    left.plot([], [], "o", color=GREY, markerfacecolor="white", markersize=4, label="Does not hold")
     left.set_xlim(-0.008, most)
     left.set_yticks(range(len(names)), names)
     left.set_ylim(len(names) - 0.5, -0.5)

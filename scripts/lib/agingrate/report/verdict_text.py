@@ -114,8 +114,8 @@ def _from_what_age(row: Mapping[str, Any]) -> str:
         age = f"{peak:.0f}" if peak >= 10 else f"{peak:.2g}"
         return f"peaks at about {f'age {age}' if age_unit == 'years' else f'{age} {age_unit}'}"
 
-    lead = "There" if row["significant"] == 1 else "In the median of these"
-    text = f"{lead}, σ² is {row['sigma2_significant']:.2g}"
+    lead = "Its" if row["significant"] == 1 else "Their median"
+    text = f"{lead} σ² is {row['sigma2_significant']:.2g}"
     if not math.isnan(row["peak_age"]):
         text += f" and the fitted aging rate {course(row['peak_age'])}"
     if not math.isnan(row["peak_age_spline"]):
@@ -133,7 +133,7 @@ def _how_robust(row: Mapping[str, Any], variants: pd.DataFrame) -> str:
     names = [variant_label(*pair) for pair in zip(lost["choice"], lost["value"], strict=True)]
     held = f"{len(variants) - len(lost)} of {len(variants)}" if names else f"all {len(variants)}"
     exceptions = f" (not with: {', '.join(names)})" if names else ""
-    return f"{grade}. The test stays significant under {held} other choices{exceptions}."
+    return f"{grade}. It holds under {held} other choices of ages and law{exceptions}."
 
 
 def _artefacts(row: Mapping[str, Any]) -> list[str]:
@@ -143,10 +143,11 @@ def _artefacts(row: Mapping[str, Any]) -> list[str]:
         for name, cause in causes.items()
         if not math.isnan(row[name])
     ]
+    sentences = [f"Without any frailty, {', and '.join(parts)}."] if parts else []
     share = row["overstated_share"]
     if not math.isnan(share):
         amount = f"{100 * share:.2g}%" if math.isfinite(share) else "over 30%"
-        parts.append(
-            f"it would take {amount} of people overstating their age by ten years to explain it"
+        sentences.append(
+            f"To explain it all, {amount} of people would have to overstate their age by ten years."
         )
-    return [f"Without any frailty, {'; '.join(parts)}."] if parts else []
+    return sentences

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from agingrate.counts import KEYS
@@ -125,11 +126,15 @@ def _sensitivity(results: Results) -> Iterator[Block]:
     rows = rows[rows["fitted"] > 0]
     if rows.empty:
         return
+    choices = {choice: place for place, choice in enumerate(rows["choice"].unique())}
+    rows = rows.iloc[
+        np.lexsort((pd.to_numeric(rows["value"], errors="coerce"), rows["choice"].map(choices)))
+    ]
     words = map(variant_label, rows["choice"], rows["value"])
     numbers = rows.assign(label=[label[0].upper() + label[1:] for label in words])
     caption = (
         "Medians and quartiles over the schedules when one choice is changed. Hollow points are "
-        "choices under which σ² is no longer detected, which with fewer ages may be for want of "
+        "choices under which the detection does not hold, which with fewer ages may be for want of "
         "power. An arrowhead lies beyond the axis. Variances under different baselines or frailty "
         "laws are not on one scale."
     )
