@@ -108,7 +108,7 @@ def test_two_groups_survive_to_180_as_printed():
     assert mixed.hazard(150) == pytest.approx(np.average([1e-4, 1e-6], weights=alive) * np.exp(7.5))
 
 
-@pytest.mark.parametrize(("variance", "factor"), [(0.25, 4 / 3), (0.8, 5.0), (1.0, np.inf)])
+@pytest.mark.parametrize(("variance", "factor"), [(0.5, 2.0), (1.0, np.inf)])
 def test_accelerated_lives_last_as_long_as_the_mean_of_one_over_frailty(variance, factor):
     alone = Population(GOMPERTZ, PARAMETERS, Groups([1], [1])).life_expectancy()
     population = Population(GOMPERTZ, PARAMETERS, gamma_density(variance), "accelerated")

@@ -2,6 +2,7 @@
 
 FRAILTY_TABLES = (
     "le_bras",
+    "le_bras_states",
     "robustness",
     "frailty_models",
     "frailty_cohorts",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agingrate.counts import ALL_CAUSES, Schedules, layout, schedules, series
+from agingrate.counts import ALL_CAUSES, KEYS, Schedules, layout, schedules, series
 from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.fitting import Fit
 from agingrate.fitting.population import age_window, fit_batches, schedules_to_fit
@@ -27,6 +27,7 @@ def _with_errors(names: Sequence[str]) -> list[str]:
 
 COLUMNS = {
     "le_bras": [*FIT_KEYS, "status", "process", *_with_errors(duality.ESTIMATES)],
+    "le_bras_states": [*KEYS, "state", "share"],
     "robustness": [*FIT_KEYS, "status", *_with_errors(robustness.ESTIMATES)],
     **{f"frailty_{name}": columns for name, columns in grid_tables.COLUMNS.items()},
     **mixtures.COLUMNS,
@@ -102,8 +103,23 @@ def _by_cohort(
             "There are no Le Bras rates and no robustness figures. They take a cohort that is "
             "long enough for the settings under `fits`."
         )
+        return
+    processes = []
     for batch, fitted in zip(batches, fit_batches(batches, ["gamma_makeham"], counts), strict=True):
-        yield from cohort_tables(batch, fitted["gamma_makeham"]).items()
+        tables = cohort_tables(batch, fitted["gamma_makeham"])
+        processes.append(tables["le_bras"])
+        yield from tables.items()
+    for _, rows in pd.concat(processes, ignore_index=True).groupby("cause"):
+        yield "le_bras_states", duality.limiting_distributions(_best_known(rows))
+
+
+def _best_known(processes: pd.DataFrame) -> pd.DataFrame:
+    """The cohort whose limiting state is most precise in the sex where it is least so."""
+    error = (processes["limiting_state_se"] / processes["limiting_state"]).fillna(np.inf)
+    # A sex without any process has no say.
+    error = error.where(error.groupby(processes["sex"]).transform("min") < np.inf, 0.0)
+    cohort = processes["start"].fillna(0)
+    return processes[cohort == error.groupby(cohort).max().idxmin()]
 
 
 def _by_set(

@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from agingrate.arrays import Floats
+from agingrate.counts import KEYS
 from agingrate.errors import AgingrateError
 from agingrate.fitting.fit import Fit, propagate
 from agingrate.laws import Parameters
@@ -109,7 +110,7 @@ def limiting_distributions(table: pd.DataFrame, points: int = 200) -> pd.DataFra
     spread = valid["limiting_state"] * np.sqrt(valid["lambda"] / valid["lambda0"])
     last = np.nan_to_num((valid["limiting_state"] + 4 * spread).max(), nan=0.0)
     states = np.unique(np.round(np.linspace(0, last + 5, points)))
-    rows = valid[["sex", "start", "span", *RATES]].merge(pd.DataFrame({"state": states}), "cross")
+    rows = valid[[*KEYS, *RATES]].merge(pd.DataFrame({"state": states}), "cross")
     share = np.exp(log_state_shares(rows["state"], np.inf, {name: rows[name] for name in RATES}))
     return rows.drop(columns=list(RATES)).assign(share=share)
 

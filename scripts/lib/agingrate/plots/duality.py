@@ -24,25 +24,30 @@ _SEX_DASHES = {"female": "--", "male": "-", "total": "-"}
 _MECHANISMS = {"fixed": ("Fixed frailty", BLUE), "acquired": ("Acquired frailty", VERMILION)}
 
 
+def _limits(processes: pd.DataFrame, name: str) -> tuple[float, float]:
+    """From the estimates alone, less the extreme 1% of a long series: some bands have no end."""
+    low = processes[name].quantile(0.01, interpolation="lower")
+    high = processes[name].quantile(0.99, interpolation="higher")
+    if name in _LOGARITHMIC:
+        return low / 1.5, high * 1.5
+    room = 0.25 * (high - low) or 1e-3
+    return low - room, high + room
+
+
 def _by_cohort(axes: Axes, processes: pd.DataFrame, name: str, age_unit: str) -> None:
     """One estimate with its 95% band. A cohort without a process leaves a gap."""
     for sex, rows in processes.groupby("sex"):
         year, value = rows["start"] + (rows["span"] - 1) / 2, rows[name]
         colour, margin = SEX_COLOURS[str(sex)], 1.96 * rows[f"{name}_se_adjusted"]
         label = labels.sex_label(str(sex), age_unit)
-        axes.plot(year, value, _SEX_DASHES[str(sex)], marker="o", color=colour, label=label)
+        style: dict[str, Any] = {"ms": 1, "lw": 0.7} if len(rows) > 60 else {}
+        axes.plot(year, value, f"o{_SEX_DASHES[str(sex)]}", color=colour, label=label, **style)
         low, high = value - margin, value + margin
         if name in _LOGARITHMIC:
             factor = np.exp((margin / value).clip(upper=30))
             low, high = value / factor, value * factor
         axes.fill_between(year, low, high, color=colour, alpha=0.15, linewidth=0)
-    # The estimates alone set the limits: some bands are without end.
-    values = processes[name]
-    if name in _LOGARITHMIC:
-        axes.set(yscale="log", ylim=(values.min() / 1.5, values.max() * 1.5))
-    else:
-        room = 0.25 * (values.max() - values.min()) or 1e-3
-        axes.set_ylim(values.min() - room, values.max() + room)
+    axes.set(yscale="log" if name in _LOGARITHMIC else "linear", ylim=_limits(processes, name))
     axes.set(title=_TITLES[name], xlabel="Year of birth")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
@@ -63,17 +68,20 @@ def limit_by_cohort(processes: pd.DataFrame, age_unit: str = "years") -> Figure:
     return figure
 
 
-def processes_in_brief(processes: pd.DataFrame, age_unit: str = "years") -> Figure:
-    """The four rates and the limit by cohort, and λ against μ."""
-    figure, grid = panels(2, 3, height=1.9)
+def processes_in_brief(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
+    """Figures 2 to 5 in one. Rows with a `state` are the limiting distribution of one cohort."""
+    processes, shares = numbers[numbers["state"].isna()], numbers.dropna(subset="state")
+    figure, grid = panels(4, 2, height=1.65)
     for axes, name in zip(grid.flat, _TITLES, strict=False):
         _by_cohort(axes, processes, name, age_unit)
-    for sex, rows in processes.groupby("sex"):
-        grid[1, 2].plot(rows["mu"], rows["lambda"], "o", color=SEX_COLOURS[str(sex)])
-    grid[1, 2].set(xscale="log", xlabel="μ", title="λ against μ")
+    _draw_states(grid[2, 1], shares, age_unit)
+    for axes, name in zip(grid[3], ("mu0", "lambda"), strict=True):
+        for sex, rows in processes.groupby("sex"):
+            axes.plot(rows["mu"], rows[name], "o", color=SEX_COLOURS[str(sex)], ms=1.8)
+        axes.set(xscale="log", xlabel="μ", title=f"{SYMBOLS[name]} against μ")
+        axes.set(xlim=_limits(processes, "mu"), ylim=_limits(processes, name))
     for axes in grid.flat:
         axes.minorticks_off()
-        axes.title.set_fontsize(7.5)
     shared_legend(figure, grid[0])
     return figure
 
@@ -90,16 +98,22 @@ def correlations(processes: pd.DataFrame) -> Figure:
     return figure
 
 
+def _draw_states(axes: Axes, shares: pd.DataFrame, age_unit: str) -> None:
+    scale = 1e6 if shares["state"].max() > 2e5 else 1.0
+    for sex, rows in shares.groupby("sex"):
+        style, colour = _SEX_DASHES[str(sex)], SEX_COLOURS[str(sex)]
+        label = labels.sex_label(str(sex), age_unit)
+        axes.plot(rows["state"] / scale, scale * rows["share"], style, color=colour, label=label)
+        born = labels.years_label(rows["start"].iloc[0], rows["span"].iloc[0])
+        axes.set_title(f"Limiting biological age, born {born}")
+    axes.set(xlabel="State" if scale == 1 else "State (millions)", ylabel="Density")
+    axes.set(xlim=(0, None), ylim=(0, None))
+
+
 def limiting_states(shares: pd.DataFrame) -> Figure:
     figure, grid = panels(height=2.5, width=4.2)
-    axes = grid[0, 0]
-    for sex, rows in shares.groupby("sex"):
-        style = _SEX_DASHES[str(sex)]
-        label, colour = labels.sex_label(str(sex)), SEX_COLOURS[str(sex)]
-        axes.plot(rows["state"] / 1e6, 1e6 * rows["share"], style, color=colour, label=label)
-    axes.set(xlabel="Biological age i (millions of states)", ylabel="Share in state i, × 10⁶")
-    axes.set(xlim=(0, None), ylim=(0, None))
-    axes.legend()
+    _draw_states(grid[0, 0], shares, "years")
+    grid[0, 0].legend()
     return figure
 
 

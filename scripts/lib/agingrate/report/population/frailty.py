@@ -102,11 +102,16 @@ def _le_bras(results: Results) -> Iterator[Block]:
     if drawn.loc[drawn["process"] == "valid", "start"].nunique() >= _LEAST_FOR_A_TREND:
         caption = (
             "The rates of the Le Bras process, per unit of age, with 95% bands that allow for "
-            f"overdispersion. A cohort that has no such process leaves a gap.{cause}"
+            "overdispersion. A cohort that has no such process leaves a gap, and in a long series "
+            f"the most extreme lie beyond the axes.{cause}"
         )
         if drawn["approximated"].any():
             caption += " Cohorts are approximated from period cells."
-        yield Figure("le_bras", caption, drawn, partial(duality.processes_in_brief, age_unit=unit))
+        shares = _table(results, "le_bras_states").merge(drawn[["cause"]].head(1))
+        numbers = pd.concat([drawn, shares], ignore_index=True)
+        yield Figure(
+            "le_bras", caption, numbers, partial(duality.processes_in_brief, age_unit=unit)
+        )
     series = valid.groupby(["sex", "cause"], sort=False)
     listed = [row for _, rows in series for row in evenly_spaced([*rows.index], _COHORTS_LISTED)]
     names = [*duality.SYMBOLS, "limiting_state"]
