@@ -62,7 +62,7 @@ def sections(results: Results) -> Iterator[Section]:
     if results.has("denmark_models"):
         part = _Part(results, "denmark", "Stand-in: approximated Danish cohorts, not Medicare.")
         text = (
-            "The cohorts of 1889-1908, aged 65-84 in 1974, are followed to age 98 by the Poisson "
+            "The cohorts of 1889-1908, aged 65-84 in 1974, are followed to age 97 by the Poisson "
             "likelihood. Their cells are averages of period cells, which halves the deviance."
         )
         findings = [] if results.has("usa_models") else [_claim(part, "Danish")]
@@ -77,11 +77,13 @@ def _claim(part: _Part, population: str) -> str:
     holds = rows.assign(holds=rows["by_baseline"] > rows["by_frailty"] + 1e-9)
     words = ("neither sex", "one sex", "both sexes")
     count = holds.groupby("maximum")["holds"].sum()
+    largest = rows.loc[rows["maximum"] == "nearest", "by_baseline"].max()
     return (
         f"In {population} cohorts, which stand in for Medicare, the spread of frailty at age 90 "
         f"depends more on the baseline than on the frailty distribution, as the paper claims, for "
         f"{words[count['nearest']]} at the likelihood's maxima nearest to no frailty, and for "
-        f"{words[count['highest']]} at its highest maxima."
+        f"{words[count['highest']]} at its highest maxima. At the nearest, the baseline moves the "
+        f"squared coefficient of variation by at most {largest:.2g}."
     )
 
 
