@@ -127,6 +127,13 @@ def test_human_cause_of_death_database(write):
     np.testing.assert_array_equal(cancer, [[80, 5, 300], [85, 5, 100], [90, np.nan, 50]])
 
 
+def test_a_cause_has_one_spelling(write):
+    rows = "80,Flu,1,90\n81,flu.,1,80\n82,Flu,1,70\n80,Flu (a),1,90\n80,Flu (b),1,90\n"
+    path = write(f"age,cause,deaths,exposure\n{rows}")
+    assert set(read_source(table=path).counts["cause"]) == {"Flu", "Flu (a)", "Flu (b)"}
+    assert len(read_source(table=path, filter={"cause": "flu (a)"}).counts) == 1
+
+
 def test_the_danish_tables():
     single, causes = (read_source(embedded=name) for name in ("denmark", "denmark_causes"))
     assert not single.third_party

@@ -84,6 +84,12 @@ def test_lines_that_a_spreadsheet_quoted_whole(write, clean_text, assert_clean):
     assert_clean(table=write("".join(f'"{line}"\n' for line in clean_text.splitlines())))
 
 
+def test_a_sum_line_is_not_taken_for_the_total_of_the_regions(write, clean_text, assert_clean):
+    header, *rows = clean_text.splitlines()
+    lines = [f"region,{header}", *(f"North,{row}" for row in rows), "Total,2001,90+,male,9,99"]
+    assert_clean(table=write("\n".join(lines)))
+
+
 def test_a_total_without_an_age(write, clean_text, assert_clean):
     header = "Year,Age,Sex,No. of deaths,Exposed to risk"
     assert_clean(table=write("\n".join([header, *clean_text.splitlines()[1:], ",,Total,9,99"])))

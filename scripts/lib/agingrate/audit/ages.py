@@ -153,6 +153,9 @@ def top_age_table(counts: pd.DataFrame, time: str) -> pd.DataFrame:
         (counts["age"] >= FIRST_TOP_AGE) & (counts["exposure"] > 0) & counts["deaths"].notna()
     ]
     top = top.assign(age=np.minimum(top["age"] // 5 * 5, 105), end=top[time] + top["year_span"] - 1)
+    # Where some years go on to higher ages, the open group of the others would not compare.
+    highest = top["age"].groupby(_decades(top[time].to_numpy())).transform("max")
+    top = top[top["age_span"].notna() | (top["age"] == highest)]
     decade = _decades(top[time].to_numpy())
     table = top.groupby(["sex", decade, "age"]).agg(
         first_year=(time, "min"),

@@ -37,9 +37,16 @@ def with_codes(table: Table, options: Options, log: Log) -> Options:
     """The options with the database's codes, under those that the config gives."""
     log.database = "HCD"
     causes = dict(_ALL_CAUSES)
-    lists = [labels_of(table.body[column]) for column in table.columns_named("list")]
-    numbers = {label for c in table.columns_named("cause") for label in labels_of(table.body[c])}
-    if lists == [["short"]] and numbers <= set(map(str, range(len(_SHORT_LIST) + 1))):
+    lists, codes_used = (
+        {
+            label.lower()
+            for column in table.columns_named(name)
+            for label in labels_of(table.body[column])
+        }
+        for name in ("list", "cause")
+    )
+    highest = max((int(code) for code in codes_used if code.isdecimal()), default=0)
+    if "short" in lists and highest <= len(_SHORT_LIST):
         causes |= {str(number): name for number, name in enumerate(_SHORT_LIST, start=1)}
     codes = {"sex": _SEXES, "cause": causes}
     values = {name: {**known, **options.values.get(name, {})} for name, known in codes.items()}

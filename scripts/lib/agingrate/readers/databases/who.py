@@ -15,9 +15,11 @@ from agingrate.readers.databases.icd import (
     read_groups_of_codes,
     revision,
 )
-from agingrate.readers.labels.words import parse_sex
+from agingrate.readers.labels.intervals import parse_year
+from agingrate.readers.labels.numbers import parse_number
+from agingrate.readers.labels.words import parse_sex, spelling
 from agingrate.readers.log import Log, some
-from agingrate.readers.opening.grid import labels_of
+from agingrate.readers.opening.grid import labels_of, per_label, relabelled
 from agingrate.readers.options import Options
 from agingrate.readers.tables.amounts import read_amounts
 from agingrate.readers.tables.finding import Table
@@ -42,6 +44,7 @@ _FORMATS = {
 _NO_AGES = 9
 _SEXES = {"1": "male", "2": "female"}
 _DETAILED_LISTS = ("103", "104", "10M")
+_CODES = ("Country", "List", "Cause", "Sex")
 _NUMBERED = list(range(1, 27))
 
 
@@ -61,12 +64,11 @@ def read_who(table: Table, key: str, options: Options, log: Log) -> list[Cells]:
     if data.empty:
         return []
     positions = [_column(table, f"{prefix}{number}") for number in _NUMBERED]
-    amounts = read_amounts(data, positions, table, [], ".", log)
+    amounts = read_amounts(data, positions, table, [], options.decimal, log)
     rows = pd.DataFrame(dict(zip(_NUMBERED, amounts.values(), strict=True)))
     rows["line"] = data.index
-    for name in ("year", "frmat"):
-        column = _column(table, name)
-        rows[name] = read_amounts(data, [column], table, [], ".", log)[column]
+    rows["year"] = per_label(data[_column(table, "year")], _year, float)
+    (rows["frmat"],) = read_amounts(data, [_column(table, "frmat")], table, [], ".", log).values()
     sexes = data[_column(table, "sex")].astype(object)
     rows["sex"] = sexes.map({s: _SEXES.get(s) or parse_sex(s) for s in set(sexes)}).to_numpy()
     if quantity == "deaths":
@@ -85,8 +87,28 @@ def _column(table: Table, name: str) -> int:
     return found[0]
 
 
+def _year(text: str) -> float:
+    year = parse_year(text)
+    return year.start if year else 0
+
+
+def _as_code(text: str) -> str:
+    """Without the marks that a spreadsheet or a person adds to 4290 or C340."""
+    number = parse_number(text, ".")
+    return (
+        f"{number:.0f}"
+        if number and number >= 1 and text[0] != "0"
+        else spelling(text).upper().replace(".", "")
+    )
+
+
 def _one_population(table: Table, options: Options, log: Log, several_files: bool) -> pd.DataFrame:
-    data = table.body
+    data = table.body[per_label(table.body[_column(table, "year")], _year, float) > 0]
+    if len(data) < len(table.body):
+        lines = runs(table.body.index.difference(data.index))
+        log.warn(f"{table.origin.name}: left out {table.origin.row_word} {lines}, without a year.")
+    for column in (c for name in _CODES for c in table.columns_named(name)):
+        data[column] = relabelled(data[column], _as_code)
     filters = {
         name: each for name, each in options.filter.items() if not is_late_filter(name, each)
     }
@@ -123,7 +145,7 @@ def _by_group_of_causes(
     rows: pd.DataFrame, table: Table, options: Options, log: Log
 ) -> pd.DataFrame:
     groups = read_groups_of_codes(options.cause_groups)
-    rows = rows.assign(list=rows["list"].str.upper())
+
     repeated = rows.duplicated(["year", "sex", "list", "cause"])
     if repeated.any():
         line = int(rows["line"][repeated].iloc[0])

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _FOOTNOTE_MARK = re.compile(
-    r"[¹²³⁰-⁹⁾⁽*†‡]+|\s*\[(?:note )?\w{1,2}\]|(?<=\S) ?\([a-z1-9]\)$| \d\)$"
+    r"[¹²³⁰-⁹⁾⁽*†‡]+|\s*\[(?:note )?\w{1,2}\]|(?<=\S) ?\([a-e1-9]\)$| \d\)$"
 )
 _FOLDED = str.maketrans(
     {"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "’": "'"} | dict.fromkeys("‐‑‒–—−~〜", "-")
@@ -26,9 +26,13 @@ def words(label: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain(label)))
 
 
+def spelling(label: str) -> str:
+    """What is left of a label without case, spacing, the form of its letters and a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
+
+
 def same(first: str, second: str) -> bool:
-    """Whether two headers or labels differ at most in case, accents and spacing."""
-    return first == second or plain(first) == plain(second) != ""
+    return first == second or spelling(first) == spelling(second) != ""
 
 
 def phrases(listed: str) -> frozenset[str]:

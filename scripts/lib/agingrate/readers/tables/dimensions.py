@@ -1,6 +1,5 @@
 """The labels of rows or columns, as the sex, cause, years and ages of cells."""
 
-import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -57,7 +56,7 @@ def read_labels(labels: Mapping[str, Texts], age_unit: str, refuse: Refusal) -> 
         elif dimension in ("age_span", "year_span"):
             meanings = {text: _width(text) for text in distinct}
         else:
-            meanings = {text: unicodedata.normalize("NFC", text) or None for text in distinct}
+            meanings = {text: text or None for text in distinct}
             if dimension == "cause":
                 meanings |= {text: ALL_CAUSES for text in distinct if is_total(text)}
         for text in (text for text in distinct if meanings[text] is None):

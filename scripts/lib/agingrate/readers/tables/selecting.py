@@ -1,5 +1,6 @@
 """Choosing rows: the config's filters, and columns that split the cells further."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from agingrate.arrays import Flags
 from agingrate.readers.labels.numbers import parse_number
-from agingrate.readers.labels.words import is_total, parse_sex, same
+from agingrate.readers.labels.words import is_total, parse_sex, same, spelling
 from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
 from agingrate.readers.options import Options
@@ -27,8 +28,10 @@ def column_called(name: str, table: Table, columns: Columns) -> int | None:
 
 
 def with_values(table: Table, columns: Columns, options: Options, log: Log) -> Table:
-    """The table with the labels that the config's `values` explain replaced."""
+    """The table with each name spelled one way, and the labels that `values` explains replaced."""
     body = table.body.copy(deep=False)
+    for name in {"cause", "group", "country"} & set(columns.labels):
+        body[columns.labels[name]] = _in_one_spelling(body[columns.labels[name]])
     for name, meanings in options.values.items():
         amounts = [c for c, heading in columns.amounts.items() if heading.quantity == name]
         if name in ("deaths", "exposure", "population", "rate"):
@@ -38,6 +41,13 @@ def with_values(table: Table, columns: Columns, options: Options, log: Log) -> T
             log.matched.add(name)
             body[column] = _translated(body[column], dict(meanings))
     return replace(table, body=body)
+
+
+def _in_one_spelling(column: Texts) -> Texts:
+    usual: dict[str, str] = {}
+    for label in column.value_counts().index:
+        usual.setdefault(spelling(label), unicodedata.normalize("NFC", label))
+    return relabelled(column, lambda label: usual[spelling(label)])
 
 
 def _translated(column: Texts, meanings: dict[str, str]) -> Texts:
@@ -118,8 +128,12 @@ def one_row_per_cell(
                 f"or add them up with sum_over: [{name}].",
                 line,
             )
-        log.note(f"{table.origin.name}: took the rows in which {name} is {totals[0]!r}.")
-        kept &= (data[column] == totals[0]).to_numpy()
+        sizes, is_sum = data[column][kept].value_counts(), (data[column] == totals[0]).to_numpy()
+        # A total with fewer rows than its parts is a sum line, not a series.
+        is_series = 2 * sizes[totals[0]] > sizes.max()
+        done = "took" if is_series else "left out"
+        log.note(f"{table.origin.name}: {done} the rows in which {name} is {totals[0]!r}.")
+        kept &= is_sum == is_series
     _refuse_repeats(data.index[kept], keys[kept], table)
     return kept
 
