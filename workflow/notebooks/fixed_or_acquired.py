@@ -28,9 +28,9 @@ pd.Series({name: float(rate) for name, rate in to_le_bras(curve).items()})
 # %% [markdown]
 # ## Different individuals
 #
-# Each grey line is one simulated person's own hazard over the Gompertz baseline, until death. With
-# fixed frailty the lines never meet.
-# With acquired frailty they all begin at one point. The background `c` is taken off.
+# Each grey line is one simulated person's own hazard until death, less the background `c` and over
+# the Gompertz baseline. With fixed frailty the lines are level and never meet. With acquired
+# frailty they all begin at one point.
 
 # %%
 ages = np.arange(111.0)
