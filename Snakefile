@@ -13,14 +13,7 @@ min_version("9.20")
 ROOT = Path(workflow.basedir)
 
 
-configfile: str(ROOT / "config.yaml")
-
-
-if Path("config.yaml").is_file() and not Path("config.yaml").samefile(ROOT / "config.yaml"):
-
-    configfile: "config.yaml"
-
-
+include: "workflow/rules/config.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/download.smk"
 include: "workflow/rules/core.smk"

@@ -6,6 +6,7 @@ import yaml
 import agingrate
 from agingrate.config.loading import load
 from agingrate.config.model import Config
+from agingrate.config.syntax import read_config
 from agingrate.errors import AgingrateError
 
 DENMARK = {"name": "denmark", "embedded": "denmark"}
@@ -48,6 +49,21 @@ def test_a_fault_gets_one_plain_message(text, message):
     assert message in str(raised.value)
     assert "mine.yaml" in str(raised.value)
     assert "\n" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"populations: []\nseed: 1\npopulations: []\n", "line 3: .*`populations` stands twice"),
+        (b"populations:\n\t- name: x\n", "line 2: it is not valid YAML"),
+        (b"", "holds no settings"),
+        ("label: \xe6".encode("latin-1"), "Save it as UTF-8"),
+    ],
+)
+def test_a_file_that_yaml_would_misread_is_refused(content, message, tmp_path):
+    (tmp_path / "mine.yaml").write_bytes(content)
+    with pytest.raises(AgingrateError, match=message):
+        read_config(tmp_path / "mine.yaml")
 
 
 def test_a_population_keeps_the_general_settings_that_it_does_not_set():

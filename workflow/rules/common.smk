@@ -1,16 +1,8 @@
-# The checked configuration, and the lists to which each stage adds what it makes.
+# What the stages share, and the lists to which each adds what it makes.
 
 import re
-import sys
 
-from agingrate.config.loading import load
-from agingrate.errors import AgingrateError
 from agingrate.jobs.fingerprint import code, digest
-
-try:
-    CONFIG = load(config, [*workflow.configfiles, *workflow.overwrite_configfiles][1:])
-except AgingrateError as error:
-    sys.exit(f"agingrate: {error}")
 
 POPULATIONS = {population.name: population for population in CONFIG.populations}
 

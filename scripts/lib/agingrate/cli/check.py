@@ -14,7 +14,8 @@ import yaml
 from agingrate.cli.describing import say, say_groups, say_population
 from agingrate.config.loading import load
 from agingrate.config.model import RESERVED_NAMES, Population
-from agingrate.errors import AgingrateError, InputError
+from agingrate.config.syntax import parse, read_config
+from agingrate.errors import AgingrateError
 from agingrate.readers import hmd_index
 from agingrate.readers.options import Options, as_list
 from agingrate.readers.recognising import entry_for
@@ -49,27 +50,15 @@ def run(arguments: Namespace) -> int:
     return _check_files(files, dict(map(_setting, arguments.set)), arguments.by_year)
 
 
-def _yaml(text: str | bytes, source: str | Path) -> Any:
-    try:
-        return yaml.safe_load(text)
-    except yaml.YAMLError as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
-        place = mark and f"line {mark.line + 1}"
-        raise InputError(source, f"it is not valid YAML: {problem}", "Correct it.", place) from None
-
-
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise AgingrateError(f"--set {text} has no value. Write --set KEY=VALUE.")
-    return key, value if value in (",", ".") else _yaml(value, f"--set {key}")
+    return key, value if value in (",", ".") else parse(value, f"--set {key}")
 
 
 def _check_config(path: Path, by_year: bool) -> int:
-    given = _yaml(path.read_bytes(), path) or {}
-    if not isinstance(given, dict):
-        raise InputError(path, "it is not a config", "Write lines of `key: value`.")
-    config = load(given, [path])
+    config = load(read_config(path), [path])
     passed = [_check(population, by_year) for population in config.populations]
     for entry in config.graduation:
         say(entry.name)

@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from itertools import pairwise
 from pathlib import Path
 
+from agingrate.config.syntax import read_config
 from agingrate.resources import project_folder
 
 
@@ -19,6 +20,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     snakefile = str(project_folder() / "Snakefile")
+    for flag, value in pairwise(arguments.others):
+        if flag in ("--configfile", "--configfiles"):
+            read_config(Path(value))
     others = _with_own_profiles(arguments.others)
     command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *others]
     if os.name == "posix":

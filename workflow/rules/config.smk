@@ -1,0 +1,27 @@
+# The defaults, then the working folder's config.yaml, then the command line: checked as CONFIG.
+
+from agingrate.config.loading import load
+from agingrate.config.syntax import read_config
+from agingrate.errors import AgingrateError
+
+DEFAULTS, LOCAL = ROOT / "config.yaml", Path("config.yaml")
+LOCAL_FILES = [LOCAL] if LOCAL.is_file() and not LOCAL.samefile(DEFAULTS) else []
+USERS_FILES = [*LOCAL_FILES, *map(Path, workflow.overwrite_configfiles)]
+
+
+def or_stop(step, *arguments):
+    try:
+        return step(*arguments)
+    except AgingrateError as error:
+        sys.exit(f"agingrate: {error}")
+
+
+for file in [DEFAULTS, *USERS_FILES]:
+    or_stop(read_config, file)
+
+for file in [DEFAULTS, *LOCAL_FILES]:
+
+    configfile: str(file)
+
+
+CONFIG = or_stop(load, config, USERS_FILES)
