@@ -1,4 +1,4 @@
-"""What frailty would have to be like to give a population's cohort mortality."""
+# What frailty would have to be like to give a population's cohort mortality.
 
 FRAILTY_TABLES = (
     "le_bras",
