@@ -11,6 +11,8 @@ from agingrate.plots.ranges import SEX_MARKERS, draw_ranges, limits_for
 from agingrate.plots.style import GREY, PALETTE, SEX_COLOURS, panels, shared_legend
 
 _QUARTILES, _LIMITS = ("_q1", "_q3"), ("_low", "_high")
+# With more populations than this, the scales are repeated at the top.
+_TALL = 12
 _PANELS = {
     "inverse_alpha": ("GMP: 1/α", _LIMITS),
     "theta": ("GMP: θ", _LIMITS),
@@ -37,6 +39,9 @@ def side_by_side(numbers: pd.DataFrame) -> Figure:
             draw_ranges(axes, place, rows, name, limits, colour, filled, ends, marker, across=True)
             axes.plot([], [], marker, color=colour, markersize=4, label=labels.sex_label(sex))
         axes.set_xlabel(title)
+        if len(names) > _TALL:
+            axes.tick_params(axis="x", top=True, labeltop=True)
+            axes.set_title(title, loc="center", pad=18)
         axes.locator_params(axis="x", nbins=4)
         axes.grid(axis="y", color=GREY, alpha=0.2, linewidth=0.5)
     grid[0, 0].set_yticks(range(len(names)), [_short(title) for title in titles])
