@@ -57,6 +57,11 @@ def test_gaps():
     assert "2 cells, at ages 70 in 1990" in said
 
 
+def test_what_the_config_excludes_is_no_gap():
+    counts = simulated().query("year != 1990 and age != 41")
+    assert findings(counts, excluded={"years": [[1990, 1990]], "ages": [[41, None]]}) == {}
+
+
 def test_a_lower_open_age_in_some_years_is_no_gap():
     counts = simulated().query("year > 1985 or age <= 90").copy()
     counts.loc[counts.eval("year <= 1985 and age == 90"), "age_span"] = np.nan

@@ -48,7 +48,10 @@ def audit(counts: pd.DataFrame, source: Mapping[str, Any] | None = None) -> Audi
     not_human = Finding.skipped("human deaths from all causes")
     findings = [
         *(("reading", Finding("warning", text)) for text in source.get("warnings", ())),
-        ("gaps", completeness.gaps(batches, main) if batches else no_rates),
+        (
+            "gaps",
+            completeness.gaps(batches, main, source.get("excluded", {})) if batches else no_rates,
+        ),
         ("deaths_without_exposure", completeness.deaths_without_exposure(main)),
         ("releases", completeness.releases(source.get("releases", {}))),
         ("parts_and_totals", completeness.parts_and_totals(counts)),

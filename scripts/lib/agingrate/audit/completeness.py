@@ -1,6 +1,7 @@
 """What is missing from the counts, or does not add up."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,14 @@ def years_of(start: np.ndarray, span: np.ndarray) -> set[float]:
     }
 
 
-def gaps(batches: Sequence[Schedules], counts: pd.DataFrame) -> Finding:
+def _unasked(lost: set[float], excluded: Sequence[Sequence[Any]]) -> set[float]:
+    ranges = [(first, np.inf if last is None else last) for first, last in excluded]
+    return {each for each in lost if not any(first <= each <= last for first, last in ranges)}
+
+
+def gaps(
+    batches: Sequence[Schedules], counts: pd.DataFrame, excluded: Mapping[str, Any]
+) -> Finding:
     """Years without rates, ages without rows, and unknown cells in the other years."""
     time = "cohort" if layout(counts) == "cohort" else "year"
     listed = counts[[time, "year_span"]].drop_duplicates().to_numpy()
@@ -38,6 +46,8 @@ def gaps(batches: Sequence[Schedules], counts: pd.DataFrame) -> Finding:
         lost_ages |= {age for end, start in skips for age in np.arange(end, start - 1e-6)}
         row, column = np.nonzero(_unknown(batch, counts[counts["sex"] == batch.sex], time))
         holes += zip(batch.age[row], batch.start[column], batch.span[column], strict=True)
+    lost_years = _unasked(lost_years, excluded.get("years", ()))
+    lost_ages = _unasked(lost_ages, excluded.get("ages", ()))
     said = []
     if lost_years:
         said.append(f"There are no rates for {runs(lost_years)}.")
@@ -50,7 +60,7 @@ def gaps(batches: Sequence[Schedules], counts: pd.DataFrame) -> Finding:
             f"Deaths or exposure are unknown in {len(holes):,} cells, at ages {runs(age)}{when}."
         )
     if not said:
-        return Finding("ok", "No year, age or cell is missing.")
+        return Finding("ok", "No year, age or cell is missing, unless the config excludes it.")
     return Finding("warning", " ".join([*said, "Nothing is filled in."]))
 
 

@@ -1,6 +1,7 @@
 """The result of reading a population's files."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,8 @@ class Reading:
     age_unit: str = "years"
     database: str | None = None
     third_party: bool = True
+    # The years and ages that the config leaves out, as first and last.
+    excluded: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
     def description(self) -> dict[str, Any]:
         """Everything but the counts, as plain values without paths."""
@@ -37,4 +40,8 @@ class Reading:
             "age_unit": self.age_unit,
             "revisions": [{"year": year, "label": label} for year, label in self.revisions.items()],
             "third_party": self.third_party,
+            "excluded": {
+                name: [[first, last if math.isfinite(last) else None] for first, last in ranges]
+                for name, ranges in self.excluded.items()
+            },
         }

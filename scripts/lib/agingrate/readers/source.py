@@ -41,6 +41,7 @@ def _reading(counts: pd.DataFrame, options: Options, log: Log) -> Reading:
         age_unit=log.age_unit or options.age_unit,
         database=log.database,
         third_party=options.embedded is None,
+        excluded={"years": options.exclude_years, "ages": options.exclude_ages},
     )
 
 
