@@ -10,6 +10,7 @@ import pytest
 import yaml
 from filelock import FileLock
 
+from agingrate.archive.provenance import code_files
 from agingrate.laws import named
 from agingrate.simulate import stationary_counts
 
@@ -30,6 +31,15 @@ def external_dir():
 @pytest.fixture(scope="session")
 def project():
     return Path(__file__).parent.parent
+
+
+@pytest.fixture
+def project_copy(tmp_path):
+    """A checkout that a test may change. With its scripts/lib on PYTHONPATH, it is what runs."""
+    for name, path in code_files().items():
+        (tmp_path / "copy" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, tmp_path / "copy" / name)
+    return tmp_path / "copy"
 
 
 class Folder:

@@ -16,7 +16,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from agingrate.archive.provenance import code_files
 from agingrate.config.loading import load
 
 ROOT = Path(__file__).parent.parent
@@ -28,10 +27,8 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def prepare(folder):
-    for name, path in code_files().items():
-        (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, folder.path / name)
+def prepare(folder, project_copy):
+    shutil.copytree(project_copy, folder.path, dirs_exist_ok=True)
     defaults = yaml.safe_load((ROOT / "config.yaml").read_text())
     folder.configure(**defaults)
     # This environment stands in for the one that make would build.
@@ -49,8 +46,8 @@ def prepare(folder):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if p.exists() and BLOCK.search(p.read_text())], ids=name_of
 )
-def test_examples(page, folder, monkeypatch):
-    prepare(folder)
+def test_examples(page, folder, project_copy, monkeypatch):
+    prepare(folder, project_copy)
     monkeypatch.chdir(folder.path)
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": search_path, "MAKEFLAGS": "", "ARGS": ""}

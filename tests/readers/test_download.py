@@ -1,4 +1,6 @@
 import hashlib
+import os
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -53,3 +55,22 @@ def test_a_failure_leaves_nothing_and_says_what_to_do(folder, sha256, said, serv
         download(Pinned(f"{server.url}/{folder}/data.rda", sha256), tmp_path)
     assert f"save it as {tmp_path / 'data.rda'}" in str(caught.value)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.workflow
+def test_the_workflow_fetches_only_on_request_and_only_once(server, folder, project_copy):
+    """In a copy of the library whose files are pinned to the local server."""
+    library = project_copy / "scripts/lib"
+    source = library / "agingrate/readers/pinned.py"
+    pinned_here = re.sub(r'"https://[^"]+"', f'"{server.url}"', source.read_text())
+    source.write_text(re.sub(r'"[0-9a-f]{64}"', f'"{SHA256}"', pinned_here))
+    options = {"env": os.environ | {"PYTHONPATH": str(library)}}
+    target = folder.path / "data/external/HMDdata.rda"
+
+    folder.configure(papers=["yashin"], populations=[])
+    assert "rule download" not in folder.run("--dry-run", **options)
+    folder.configure(papers=["yashin"], populations=[], download=True)
+    folder.run("--until", "download", **options)
+    assert target.read_bytes() == CONTENT
+    assert "rule download" not in folder.run("--dry-run", "--forceall", **options)
+    assert server.requests == 1

@@ -6,7 +6,7 @@ import venv
 
 import pytest
 
-from agingrate.archive.provenance import code_files, code_hash
+from agingrate.archive.provenance import code_hash
 from agingrate.files import read_json
 
 pytestmark = pytest.mark.workflow
@@ -19,11 +19,8 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs_the_same_workflow(source, tmp_path, folder, own_run):
-    checkout = tmp_path / "checkout"
-    for name, path in code_files().items():
-        (checkout / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, checkout / name)
+def test_an_installed_copy_runs_the_same_workflow(source, project_copy, tmp_path, folder, own_run):
+    checkout = project_copy
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
     if source == "wheel":
         call(sys.executable, "-m", "pip", "wheel", *offline, "--wheel-dir", tmp_path, checkout)

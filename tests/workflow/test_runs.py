@@ -75,14 +75,13 @@ def test_own_files_give_back_the_law_that_made_them(own_run):
     assert not (own_run.results / "denmark").exists()
 
 
-def test_only_what_depends_on_a_change_is_rerun(folder, project, tmp_path):
+def test_only_what_depends_on_a_change_is_rerun(folder, project_copy):
     years = range(2001, 2003)
     populations = [{"name": code, **folder.simulate(code, years)} for code in ("a", "b")]
     targets = [f"results/{name}/{table}.csv" for name in "ab" for table in ("lar", "fits")]
     folder.configure(papers=[], populations=populations).run(*targets)
 
-    library = shutil.copytree(project / "scripts", tmp_path / "copy/scripts") / "lib"
-    shutil.copytree(project / "data", tmp_path / "copy/data", ignore=lambda *_: ["external"])
+    library = project_copy / "scripts/lib"
     moved = {"env": os.environ | {"PYTHONPATH": str(library)}}
     by_content = [*targets, "--rerun-triggers", "params"]
     assert planned(folder, *by_content, **moved) == set()
