@@ -34,8 +34,8 @@ def aging_rates(batch: Schedules) -> pd.DataFrame:
     adjacent = np.isclose(batch.age[1:], (batch.age + batch.age_span)[:-1])
     column, row = np.nonzero((batch.observed[1:] & batch.observed[:-1] & adjacent[:, None]).T)
     error = standard_error(batch.deaths, batch.mid_age) * np.sqrt(batch.variance_factor)
-    table = batch.keys().iloc[column].reset_index(drop=True)
-    return table.assign(
+    return batch.rows(
+        column,
         age=batch.age[1:][row],
         age_span=np.diff(batch.mid_age)[row],
         lar=rate_of_rise(batch.rates, batch.mid_age)[row, column],

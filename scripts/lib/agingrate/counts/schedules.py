@@ -93,17 +93,23 @@ class Schedules:
 
     def keys(self) -> pd.DataFrame:
         """The columns that name each schedule in the result tables."""
-        return pd.DataFrame({name: getattr(self, name) for name in KEYS})
+        return self.rows(np.arange(len(self)))
+
+    def rows(self, columns: Indices, /, **values: ArrayLike) -> pd.DataFrame:
+        """A row for each entry of `columns`: the keys of that schedule, and the given values."""
+        keys = {name: getattr(self, name) for name in KEYS}
+        keys |= {"start": self.start[columns], "span": self.span[columns]}
+        return pd.DataFrame(keys | values)
 
     def tidy(self, **values: ArrayLike) -> pd.DataFrame:
         """A row per schedule and age, with the given (age, schedule) arrays as columns."""
-        table = self.keys().loc[np.repeat(np.arange(len(self)), len(self.age))]
         cells = {"age": self.age[:, None], "age_span": self.age_span[:, None], **values}
-        columns = {
-            name: np.broadcast_to(np.asarray(value), self.deaths.shape).T.ravel()
-            for name, value in cells.items()
-        }
-        return table.assign(**columns).reset_index(drop=True)
+        flat = {name: self.flat(value) for name, value in cells.items()}
+        return self.rows(self.flat(np.arange(len(self))), **flat)
+
+    def flat(self, values: ArrayLike) -> np.ndarray:
+        """A value for each cell, schedule after schedule."""
+        return np.broadcast_to(np.asarray(values), self.deaths.shape).T.ravel()
 
 
 def last_age(age: Floats, age_span: Floats) -> Floats:

@@ -16,6 +16,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from agingrate.arrays import Floats
 from agingrate.errors import AgingrateError
 
 Layout: TypeAlias = Literal["period", "lexis", "cohort", "undated"]
@@ -61,7 +62,11 @@ def _check(counts: pd.DataFrame) -> None:
 
 
 def layout(counts: pd.DataFrame) -> Layout:
-    has_year, has_cohort = counts["year"].notna().any(), counts["cohort"].notna().any()
+    return layout_of(counts["year"].to_numpy(), counts["cohort"].to_numpy())
+
+
+def layout_of(year: Floats, cohort: Floats) -> Layout:
+    has_year, has_cohort = not pd.isna(year).all(), not pd.isna(cohort).all()
     if has_year:
         return "lexis" if has_cohort else "period"
     return "cohort" if has_cohort else "undated"

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
+from agingrate.counts.cells import LexisCells
 from agingrate.counts.regroup import Intervals, add_up, even_grid, own_grid
 from agingrate.counts.schedules import Schedules, View
-from agingrate.counts.table import ALL_CAUSES, layout
+from agingrate.counts.table import ALL_CAUSES
 from agingrate.errors import TooLittleData
 
 # Five-year periods and cohorts start in years ending in 1 and 6, as in Horiuchi and Wilmoth.
@@ -30,13 +31,8 @@ def schedules(
     Open age groups are left out: their width is unknown. A wider cell is NaN unless all of its
     parts are known. Raises `TooLittleData` when the table cannot give this view at these widths.
     """
-    chosen = (counts["sex"] == sex) & (counts["cause"] == cause)
-    if not chosen.any():
-        raise TooLittleData(f"The data have no rows for sex {sex!r} and cause {cause!r}.")
-    cells = counts[chosen & counts["age_span"].notna()]
-    if cells.empty:
-        raise TooLittleData("The data have no closed age group.")
-    kind = layout(cells)
+    cells = LexisCells.of(counts, sex, cause)
+    kind = cells.layout
     if kind in ("cohort", "undated") and view != "cohort":
         raise TooLittleData("The data follow cohorts, without calendar years.")
     if view == "quasi_cohort":
@@ -71,19 +67,14 @@ def cohort_view(counts: pd.DataFrame, sex: str, cause: str = ALL_CAUSES) -> Sche
         return schedules(counts, sex, "quasi_cohort", cause=cause)
 
 
-def _intervals(cells: pd.DataFrame, start: str, span: str) -> Intervals:
-    return Intervals(cells[start].to_numpy(float), cells[span].to_numpy(float))
-
-
 def _regroup(
-    cells: pd.DataFrame, view: View, span: float | None, age_span: float | None
+    cells: LexisCells, view: View, span: float | None, age_span: float | None
 ) -> Schedules:
-    kind = layout(cells)
-    ages = _intervals(cells, "age", "age_span")
+    kind, ages = cells.layout, cells.ages
     if kind == "undated":
-        times, span = Intervals(np.zeros(len(cells)), np.ones(len(cells))), None
+        times, span = Intervals(np.zeros_like(cells.age), np.ones_like(cells.age)), None
     else:
-        times = _intervals(cells, "year" if view == "period" else "cohort", "year_span")
+        times = cells.years if view == "period" else cells.cohorts
     rows = own_grid(ages) if age_span is None else even_grid(ages, age_span, 0.0)
     columns = own_grid(times) if span is None else even_grid(times, span, YEAR_ANCHOR)
     row, column = rows.holding(ages), columns.holding(times)
@@ -93,43 +84,41 @@ def _regroup(
     # Only the cell in which a cohort enters an age group says how many enter it.
     enters = np.isclose(ages.start, rows.start[row]) & (view == "cohort")
     if kind == "lexis":
-        enters &= (cells["year"] - cells["age"] == cells["cohort"]).to_numpy()
-    entrants = np.where(enters, cells["at_risk"].to_numpy(float), np.nan)
+        enters &= cells.year - cells.age == cells.cohort
+    entrants = np.where(enters, cells.at_risk, np.nan)
     undated = np.full(1, np.nan)
     return Schedules(
-        sex=cells["sex"].iloc[0],
-        cause=cells["cause"].iloc[0],
+        sex=cells.sex,
+        cause=cells.cause,
         view=view,
         approximated=False,
         start=undated if kind == "undated" else columns.start,
         span=undated if kind == "undated" else columns.span,
         age=rows.start,
         age_span=rows.span,
-        deaths=add_up(cells["deaths"].to_numpy(float), area, row, column, whole),
-        exposure=add_up(cells["exposure"].to_numpy(float), area, row, column, whole),
+        deaths=add_up(cells.deaths, area, row, column, whole),
+        exposure=add_up(cells.exposure, area, row, column, whole),
         at_risk=add_up(entrants, times.span, row, column, whole / rows.span[:, None]),
     )
 
 
-def _age_width(cells: pd.DataFrame) -> float:
-    return own_grid(_intervals(cells, "age", "age_span")).usual_span
+def _age_width(cells: LexisCells) -> float:
+    return own_grid(cells.ages).usual_span
 
 
 def _approximated_cohorts(
-    cells: pd.DataFrame, span: float | None, age_span: float | None
+    cells: LexisCells, span: float | None, age_span: float | None
 ) -> Schedules:
     """A cohort crosses two period squares at each age, and is given half of each."""
-    width = max(_age_width(cells), own_grid(_intervals(cells, "year", "year_span")).usual_span)
+    width = max(_age_width(cells), own_grid(cells.years).usual_span)
     pairs = _diagonals(_regroup(cells, "period", width, width), width, (0.5, 0.5))
-    table = pairs.tidy(deaths=pairs.deaths, exposure=pairs.exposure, at_risk=np.nan)
-    table = table.rename(columns={"start": "cohort", "span": "year_span"}).assign(year=np.nan)
-    cohorts = _regroup(table, "cohort", span, age_span)
+    cohorts = _regroup(LexisCells.of_cohorts(pairs), "cohort", span, age_span)
     # Of the n + 1 squares under n pooled cohorts, only the two outer ones are halved.
     pooled = cohorts.span[0] / width
     return replace(cohorts, approximated=True, variance_factor=float(1 - 0.5 / pooled))
 
 
-def _quasi_cohorts(cells: pd.DataFrame, age_span: float | None) -> Schedules:
+def _quasi_cohorts(cells: LexisCells, age_span: float | None) -> Schedules:
     """Each age group is seen over two whole periods, or in one year if years are that far apart."""
     width = age_span or max(_age_width(cells), QUASI_COHORT_WIDTH)
     squares = _regroup(cells, "period", width, width)
