@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from agingrate.arrays import Flags, Floats, Indices
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import Model
-from agingrate.fitting.newton import inverse, solve
+from agingrate.fitting.newton import inverse, places, solve
 from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import MOST_STEPS, TOLERANCE, Optimum, Status, minimise
 
@@ -105,11 +105,15 @@ class Fit:
         return dict(zip(self.model.names, errors, strict=True))
 
     def table(self, observed: bool = False) -> pd.DataFrame:
+        return pd.DataFrame(self.columns(observed))
+
+    def columns(self, observed: bool = False) -> dict[str, np.ndarray]:
         summary = ("status", "loglik", "deviance", "df", "aic", "dispersion")
-        columns = {name: getattr(self, name) for name in summary}
+        columns = {"likelihood": np.full(len(self.ok), self.likelihood.name)}
+        columns |= {name: getattr(self, name) for name in summary}
         for name, error in self.standard_errors(observed).items():
             columns |= {name: self.parameters[name], f"{name}_se": error}
-        return pd.DataFrame({"likelihood": self.likelihood.name, **columns})
+        return columns
 
 
 def propagate(jacobian: Floats, covariance: Floats) -> Floats:
@@ -141,7 +145,7 @@ def fit(
     check_names(model.names, fixed or {})
     count = likelihood.deaths.shape[1]
     shape = (len(model.names), count)
-    lower, upper = (np.broadcast_to(limit, shape).copy() for limit in model.limits())
+    lower, upper = (np.full(shape, limit) for limit in model.limits())
     for name, value in (fixed or {}).items():
         lower[model.names.index(name)] = upper[model.names.index(name)] = value
     size = len(model.names) - len(fixed or {})
@@ -154,21 +158,21 @@ def fit(
     code[cells <= size] = Status.TOO_FEW_AGES
     unknown = np.full((shape[0], *shape), np.nan)
     best = Optimum(unknown[0].copy(), np.full(count, np.inf), unknown, np.zeros(shape, bool), code)
-    possible = np.flatnonzero(code == Status.NO_VALID_START)
+    possible = places(code == Status.NO_VALID_START.value)
 
     def search(starts: Iterable[Floats], columns: Indices, steps: int = MOST_STEPS) -> None:
         if not columns.size:
             return
-        points = [np.broadcast_to(start, (shape[0], len(columns))) for start in starts]
+        points = [np.full((shape[0], len(columns)), start) for start in starts]
         at_once = max(_SEARCHES_AT_ONCE // max(len(points), 1), 1)
         for first in range(0, len(columns) if points else 0, at_once):
             part = columns[first : first + at_once]
-            start = np.hstack([point[:, first : first + at_once] for point in points])
-            each = np.tile(part, len(points))
+            start = np.concatenate([point[:, first : first + at_once] for point in points], axis=1)
+            each = np.concatenate([part] * len(points))
             limits = lower.take(each, axis=1), upper.take(each, axis=1)
             found = minimise(loss, start, each, limits, noise[each], tolerance, steps)
-            for places in np.arange(len(each)).reshape(len(points), -1):
-                best.improve(part, found.take(places), SAME_MAXIMUM)
+            for offset in range(0, len(each), len(part)):
+                best.improve(part, found.take(slice(offset, offset + len(part))), SAME_MAXIMUM)
 
     def own_starts(columns: Indices, remote: bool = False) -> Iterator[Floats]:
         part = model.take(columns)
@@ -183,13 +187,18 @@ def fit(
 
     with np.errstate(all="ignore"):
         given = [np.broadcast_to(start, shape)[:, possible] for start in starts]
-        search(given or islice(own_starts(possible), 1), possible)
-        again = possible if thorough else possible[~best.ok[possible]]
-        search(islice(own_starts(again), 0 if given else 1, None), again)
+        if thorough:
+            # Side by side, the hopeless searches from all the starts share their many steps.
+            search(chain(given, own_starts(possible)), possible)
+        else:
+            search(given or islice(own_starts(possible), 1), possible)
+            again = possible[~best.ok[possible]]
+            search(islice(own_starts(again), 0 if given else 1, None), again)
         again = possible[(~best.ok | model.doubtful(best.theta, error))[possible]]
-        search(own_starts(again, remote=True), again, _REMOTE_STEPS)
-        again = again[best.code[again] == Status.NO_MAXIMUM]
-        search([best.theta[:, again]], again, _REMOTE_STEPS)
+        if again.size:
+            search(own_starts(again, remote=True), again, _REMOTE_STEPS)
+            again = again[best.code[again] == Status.NO_MAXIMUM]
+            search([best.theta[:, again]], again, _REMOTE_STEPS)
     return Fit(model, likelihood, best, size)
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -32,6 +33,8 @@ class Likelihood(ABC):
         return self.exposure > 0
 
     def take(self, columns: Indices) -> Self:
+        if self.deaths.shape[1] == len(columns) == 1:
+            return self
         both = self.deaths, self.exposure
         if len(columns) > 100 and columns[0] >= 0 and (columns[1:] - columns[:-1] == 1).all():
             # A run of columns is copied four times as fast.
@@ -159,13 +162,24 @@ class LogSquares(Likelihood):
     def cell_loss(self, rates: Floats) -> Floats:
         return 0.5 * self.deaths * self._error(rates) ** 2
 
+    def loss_and_derivatives(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        error = self._error(rates)
+        weighted = self.deaths * error
+        return np.vecdot(weighted.T, error.T) / 2, weighted / rates, self.deaths / rates**2
+
     def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
-        return self.deaths * self._error(rates) / rates, self.deaths / rates**2
+        return self.loss_and_derivatives(rates)[1:]
 
     def saturated(self) -> Floats:
         precision = np.where(self.used, self.deaths / (2 * np.pi), 1.0)
         return np.asarray(0.5 * np.log(precision).sum(axis=0))
 
     def _error(self, rates: Floats) -> Floats:
-        none = ~self.used
-        return np.log((self.exposure * rates + none) / (self.deaths + none))
+        per_death, none = self._per_death
+        return np.log(per_death * rates + none)
+
+    @cached_property
+    def _per_death(self) -> tuple[Floats, Floats]:
+        """The exposure per death, and 1 in the cells where there is no death to divide by."""
+        none = (~self.used).astype(float)
+        return self.exposure / (self.deaths + none), none

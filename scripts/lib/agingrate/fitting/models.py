@@ -59,7 +59,12 @@ class Model(ABC):
 
     def limits(self) -> tuple[Floats, Floats]:
         """`bounds` as a column of lower and a column of upper limits."""
+        return self._limits
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
         pairs = np.array([self.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
+        pairs.flags.writeable = False
         return pairs[:, :1], pairs[:, 1:]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from agingrate.arrays import Flags, Floats
+from agingrate.arrays import Flags, Floats, Indices
 
 # Keeps a singular matrix solvable. It is relative to the diagonal.
 _RIDGE = 1e-13
@@ -27,8 +27,8 @@ def _descend(
     step = solve(curvature, -gradient, ~held)
     target = theta + step
     beyond = (target < lower) | (target > upper)
-    if beyond.any():
-        out = np.flatnonzero(beyond.any(axis=0))
+    if some(beyond):
+        out = places(np.logical_or.reduce(beyond))
         theta, step, gradient, curvature, lower, upper = (
             each.take(out, axis=-1) for each in (theta, step, gradient, curvature, lower, upper)
         )
@@ -42,12 +42,29 @@ def _descend(
     return target
 
 
+def some(flags: Flags) -> bool:
+    """`flags.any()` at a third of the cost of the call, which is all that a small array costs."""
+    return bool(np.count_nonzero(flags))
+
+
+def places(flags: Flags) -> Indices:
+    """`np.flatnonzero` of a vector, likewise."""
+    return flags.nonzero()[0]
+
+
+def _is_lone(vector: Floats | Flags) -> bool:
+    """One large problem, for which BLAS and LAPACK beat operations along the batch."""
+    return vector.shape[1] == 1 and len(vector) >= _LAPACK_FROM
+
+
 def times(matrix: Floats, vector: Floats) -> Floats:
+    if _is_lone(vector):
+        return np.asarray(matrix[:, :, 0].dot(vector))
     return np.asarray(np.einsum("pqs,qs->ps", matrix, vector))
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.add.reduce(left * right))
+    return np.asarray(left[:, 0].dot(right) if _is_lone(left) else np.add.reduce(left * right))
 
 
 def diagonal(matrix: Floats) -> Floats:
@@ -97,10 +114,14 @@ def least_pivot(matrix: Floats, free: Flags) -> Floats:
 
 def _lone_factor(matrix: Floats, free: Flags) -> Floats | None:
     """The Cholesky factor of the free block, if there is just one matrix and it has one."""
-    if free.shape[1] != 1 or not free.any():
+    rows = places(free[:, 0])
+    if not (_is_lone(free) and rows.size):
         return None
-    block = matrix[:, :, 0] if free.all() else matrix[:, :, 0][np.ix_(free[:, 0], free[:, 0])]
-    factor, failed = lapack.dpotrf(block)
+    block = matrix[:, :, 0]
+    if rows.size < len(free):
+        block = block.take(rows, axis=0).take(rows, axis=1)
+    # The transpose is the same matrix, in the order that LAPACK wants.
+    factor, failed = lapack.dpotrf(block.T)
     return None if failed else np.asarray(factor)
 
 

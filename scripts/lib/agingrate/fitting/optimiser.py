@@ -1,12 +1,12 @@
 """Minimisation within bounds, for a whole batch of problems at once, and how each one ended."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from agingrate.arrays import Flags, Floats, Indices
-from agingrate.fitting.newton import diagonal, least_pivot
+from agingrate.fitting.newton import diagonal, least_pivot, places, some
 from agingrate.fitting.search import Objective, Quadratic, Search
 
 __all__ = ["MOST_STEPS", "TOLERANCE", "Objective", "Optimum", "Quadratic", "Status", "minimise"]
@@ -39,25 +39,22 @@ class Optimum:
 
     @property
     def ok(self) -> Flags:
-        return self.code <= Status.BOUNDARY
+        return self.code <= Status.BOUNDARY.value
 
-    def take(self, columns: Flags | Indices) -> "Optimum":
-        return Optimum(*(getattr(self, field.name)[..., columns] for field in fields(self)))
+    def take(self, columns: Flags | Indices | slice) -> "Optimum":
+        return Optimum(*(array[..., columns] for array in vars(self).values()))
 
     def improve(self, columns: Indices, other: "Optimum", margin: float) -> None:
         """Adopt, in place, those results of another search of `columns` that are better.
 
         A failed search that got clearly higher wins too: what stood was then not the maximum.
         """
-        loss, ok = self.loss[columns], self.ok[columns]
-        better = np.where(
-            other.ok == ok,
-            other.loss < loss - TOLERANCE,
-            other.loss < loss + np.where(other.ok, margin, -margin),
-        )
-        for field in fields(self):
-            mine, theirs = getattr(self, field.name), getattr(other, field.name)
-            mine[..., columns[better]] = theirs[..., better]
+        ok = other.ok
+        allowance = np.where(ok == self.ok[columns], -TOLERANCE, np.where(ok, margin, -margin))
+        better = places(other.loss < self.loss[columns] + allowance)
+        adopted = columns[better]
+        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            mine[..., adopted] = theirs.take(better, axis=-1)
 
 
 def minimise(
@@ -74,8 +71,8 @@ def minimise(
     `noise` is the rounding error of each loss. A search succeeds only where no step within the
     limits promises a gain, the information has settled and the free parameters can be told apart.
     """
-    lower, upper = (np.broadcast_to(limit, start.shape).copy() for limit in limits)
-    theta, count = np.ascontiguousarray(np.clip(start, lower, upper)), len(columns)
+    lower, upper = (np.full(start.shape, limit) for limit in limits)
+    theta, count = np.ascontiguousarray(start.clip(lower, upper)), len(columns)
     # Trial points may overflow. They come back as NaN or infinity, and are refused.
     with np.errstate(all="ignore"):
         loss, gradient, information = here = objective(theta, columns)
@@ -88,27 +85,27 @@ def minimise(
             stiffness=diagonal(information),
             damping=np.zeros(count),
             drift=np.full(count, np.nan),
-        ).take(np.flatnonzero(valid))
-        for steps_left in reversed(range(most_steps)):
+        ).take(places(valid))
+        for steps_left in reversed(range(most_steps if some(valid) else 0)):
             target, gain, arrived, stuck = search.propose(tolerance)
-            code[search.place[arrived]] = Status.CONVERGED
-            stop = arrived | stuck | (steps_left == 0)
-            ended, keep = np.flatnonzero(stop), np.flatnonzero(~stop)
-            if ended.size:
+            stop = arrived | stuck if steps_left else np.ones_like(stuck)
+            if some(stop):
+                code[search.place[arrived]] = Status.CONVERGED
+                ended, keep = places(stop), places(~stop)
                 place = search.place[ended]
                 theta[:, place], loss[place] = search.theta[:, ended], search.loss[ended]
                 gradient[:, place] = search.gradient[:, ended]
                 information[:, :, place] = search.information.take(ended, axis=-1)
+                if not keep.size:
+                    break
                 search, target, gain = search.take(keep), target.take(keep, axis=1), gain[keep]
-            if not keep.size:
-                break
             search.advance(objective, target, gain)
-        free = (theta > lower) & (theta < upper)
-        stationary = code == Status.CONVERGED
-        code[stationary & (~free & (lower < upper)).any(axis=0)] = Status.BOUNDARY
+        free, movable = (theta > lower) & (theta < upper), lower < upper
+        stationary, own = code == Status.CONVERGED.value, diagonal(information)
+        code[stationary & (movable & ~free).any(axis=0)] = Status.BOUNDARY
         # A limit that the data do not press on leaves its parameter as open as the free ones.
-        open_ = free | ((lower < upper) & (gradient**2 < 100 * TOLERANCE * diagonal(information)))
+        open_ = free | (movable & (gradient**2 < 100 * TOLERANCE * own))
         distinct = least_pivot(information, open_) > _LEAST_PIVOT
-        idle = free & (diagonal(information) * np.maximum(theta**2, 1.0) < _LEAST_INFORMATION)
+        idle = free & (own * np.maximum(theta**2, 1.0) < _LEAST_INFORMATION)
         code[stationary & (~distinct | idle.any(axis=0))] = Status.NOT_IDENTIFIED
     return Optimum(theta, loss, information, free, code)

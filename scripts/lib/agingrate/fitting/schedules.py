@@ -141,7 +141,7 @@ def fit_schedules(
 
 def fit_keys(batch: Schedules) -> pd.DataFrame:
     first, last = batch.age_range()
-    return batch.keys().assign(age_min=first, age_max=last)
+    return batch.rows(np.arange(len(batch)), age_min=first, age_max=last)
 
 
 def variance_scale(batch: Schedules, fitted: Fit) -> Floats:
@@ -151,12 +151,26 @@ def variance_scale(batch: Schedules, fitted: Fit) -> Floats:
 
 def fits_table(batch: Schedules, fits: Mapping[str, Fit]) -> pd.DataFrame:
     """A row per schedule and model. `_se_adjusted` columns allow for the dispersion."""
-    tables = []
-    for name, fitted in fits.items():
-        table = fit_keys(batch).assign(model=name).join(fitted.table())
-        inflation = np.sqrt(variance_scale(batch, fitted))
-        adjusted = {f"{p}_se_adjusted": table[f"{p}_se"] * inflation for p in fitted.model.names}
-        table.insert(list(table).index("dispersion") + 1, "dispersion_df", fitted.pearson[1])
-        tables.append(table.assign(**adjusted))
-    whole = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
-    return whole[sorted(whole.columns, key=lambda name: name.endswith("_adjusted"))]
+    count = len(batch)
+    models = [_fit_columns(batch, name, fitted) for name, fitted in fits.items()]
+    names = dict.fromkeys(name for columns in models for name in columns)
+    absent = np.full(count, np.nan)
+    interleaved = {
+        name: np.array([columns.get(name, absent) for columns in models]).T.ravel()
+        for name in sorted(names, key=lambda name: name.endswith("_adjusted"))
+    }
+    each = np.repeat(np.arange(count), len(models))
+    first, last = batch.age_range()
+    return batch.rows(each, age_min=first[each], age_max=last[each], **interleaved)
+
+
+def _fit_columns(batch: Schedules, model: str, fitted: Fit) -> dict[str, np.ndarray]:
+    columns = {"model": np.full(len(batch), model)}
+    for name, values in fitted.columns().items():
+        columns[name] = values
+        if name == "dispersion":
+            columns["dispersion_df"] = fitted.pearson[1]
+    inflation = np.sqrt(variance_scale(batch, fitted))
+    return columns | {
+        f"{p}_se_adjusted": columns[f"{p}_se"] * inflation for p in fitted.model.names
+    }

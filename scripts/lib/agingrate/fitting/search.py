@@ -13,7 +13,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from agingrate.arrays import Flags, Floats, Indices
-from agingrate.fitting.newton import bounded_step, diagonal, dot, times
+from agingrate.fitting.newton import bounded_step, diagonal, dot, places, some, times
 
 # Shares of the promised gain below which a step is refused, poor, and not yet good.
 _REFUSED, _POOR, _GOOD = 0.01, 0.25, 0.6
@@ -31,7 +31,7 @@ class Quadratic(NamedTuple):
 
     @property
     def finite(self) -> Flags:
-        total = self.loss + self.gradient.sum(axis=0) + self.information.trace()
+        total = self.loss + np.add.reduce(self.gradient) + self.information.trace()
         return np.asarray(np.isfinite(total))
 
 
@@ -73,26 +73,27 @@ class Search:
         """The next point, its promised gain, and whether the search has arrived or is stuck."""
         target = bounded_step(self.theta, self.gradient, self.curvature, self.lower, self.upper)
         gain, damped = self.gain(target), self.damping > 0
-        # An estimate a hair from its limit takes the last step, so as to be exactly on it.
-        lands = (target != self.theta) & ((target == self.lower) | (target == self.upper))
         arrived = gain < tolerance
-        if arrived.any():
+        if some(arrived):
+            # An estimate a hair from its limit takes the last step, so as to be exactly on it.
+            lands = (target != self.theta) & ((target == self.lower) | (target == self.upper))
             arrived &= self._settled(target, gain) & (damped | ~lands.any(axis=0))
-        if damped.any():
-            part = self.take(np.flatnonzero(damped))
+        stuck = ~(gain > 0)
+        if some(damped):
+            part = self.take(places(damped))
             diagonal(part.curvature)[:] += part.damping * part.stiffness
             target[:, damped] = bounded_step(
                 part.theta, part.gradient, part.curvature, part.lower, part.upper
             )
             gain = self.gain(target)
-        stuck = (self.damping > _MOST_DAMPING) | ~(gain > 1e-3 * self.noise * damped)
+            stuck = (self.damping > _MOST_DAMPING) | ~(gain > 1e-3 * self.noise * damped)
         return target, gain, arrived, stuck
 
     def advance(self, objective: Objective, target: Floats, gain: Floats) -> None:
         """Move to `target`, or to its correction, wherever that lowers the loss."""
         there = objective(target, self.column)
         achieved = self._achieved(there, gain)
-        poor = np.flatnonzero(achieved < _POOR)
+        poor = places(achieved < _POOR)
         if poor.size:
             self._correct(objective, target, there, poor)
             achieved = self._achieved(there, gain)
@@ -100,19 +101,25 @@ class Search:
         pull = times(there.information, step)
         bend, before = dot(step, pull), dot(step, times(self.information, step))
         near = (gain < _NEAR) & (bend > self.noise)
-        update = _secant(step, pull, there.gradient - self.gradient, near) if near.any() else 0.0
+        curvature = there.information
+        if some(near):
+            curvature = curvature + _secant(step, pull, there.gradient - self.gradient, near)
         moved = {
             "theta": target,
             **there._asdict(),
-            "curvature": there.information + update,
+            "curvature": curvature,
             "stiffness": np.maximum(self.stiffness / 2, diagonal(there.information)),
             "drift": np.fmax(np.abs(bend / before - 1) - 1e-9, 0.0) / np.sqrt(before + 1e-300),
         }
-        refused = np.flatnonzero(~(achieved > _REFUSED))
+        refused = places(~(achieved > _REFUSED))
         for name, value in moved.items():
             if refused.size:
                 value[..., refused] = getattr(self, name)[..., refused]
             setattr(self, name, value)
+        if refused.size or some(self.damping > 0):
+            self._adjust_damping(achieved, refused)
+
+    def _adjust_damping(self, achieved: Floats, refused: Indices) -> None:
         damping = self.damping * np.where(achieved > _GOOD, 0.1, 1.5 - (achieved > _POOR))
         raised = 8 * self.damping[refused]
         damping[refused] = np.where(raised > 0, raised, _FIRST_DAMPING)

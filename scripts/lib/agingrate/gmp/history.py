@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias
+from math import prod
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -51,6 +52,34 @@ class History:
     def earlier_times(self) -> Floats:
         """The moments, a whole number of age groups before the first period, that matter."""
         return self.first_time - self.age[:0:-1]
+
+    def links(self, at_times: Floats) -> "Links":
+        """From the (time, parameter) derivatives of a level that cohorts live through."""
+        lived = (self.years > 0)[:, None, :, None]
+        age, period, earlier, parameter = np.nonzero((at_times != 0)[self.when] & lived)
+        shape = (at_times.shape[1], *self.when.shape[:2])
+        return Links(
+            np.ravel_multi_index((age, period, earlier), self.when.shape),
+            np.ravel_multi_index((parameter, age, period), shape),
+            at_times[self.when[age, period, earlier], parameter],
+            shape,
+        )
+
+
+class Links(NamedTuple):
+    """A sparse matrix: each step of a cohort's past depends on the level of a period or two."""
+
+    step: Indices
+    place: Indices
+    weight: Floats
+    shape: tuple[int, ...]
+
+    def chain(self, by_step: Floats) -> Floats:
+        """Derivatives in each (age, period, earlier age), as (parameter, age, period) ones."""
+        terms = by_step.take(self.step) * self.weight
+        return np.asarray(np.bincount(self.place, terms, prod(self.shape)), float).reshape(
+            self.shape
+        )
 
 
 def interpolation(points: Floats, knots: Floats) -> Floats:

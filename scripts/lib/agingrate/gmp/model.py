@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agingrate.arrays import Floats, Indices
+from agingrate.arrays import Floats
 from agingrate.fitting import Likelihood, Model
-from agingrate.gmp.history import EarlierTrend, History, interpolation
+from agingrate.gmp.history import EarlierTrend, History, Links, interpolation
 from agingrate.gmp.slope_frailty import ALIKE, MOST_VARIANCE, Nodes, gamma_nodes
 from agingrate.laws.curve import straight_line
 from agingrate.laws.frailties import Gamma
@@ -109,9 +109,9 @@ class GmpModel(Model):
     def rates_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
         size, count = theta.shape
         rates, jacobian = np.empty((count, *self.shape)), np.zeros((count, size, *self.shape))
-        for k, values in enumerate(theta.T):
-            rates[k] = self._differentiate_background(values, jacobian[k])
-            rates[k] += self._differentiate_senescence(values, jacobian[k])
+        for k in range(count):
+            background = self._differentiate_background(theta[:, k], jacobian[k])
+            rates[k] = background + self._differentiate_senescence(theta[:, k], jacobian[k])
         return rates.reshape(count, -1).T, jacobian.reshape(count, size, -1).transpose(1, 2, 0)
 
     def starts(self, likelihood: Likelihood) -> Iterator[Floats]:
@@ -152,22 +152,31 @@ class GmpModel(Model):
         return interpolation(history.times, np.r_[history.earlier_times, history.first_time])
 
     @cached_property
-    def _cell_and_time(self) -> Indices:
-        cells = np.arange(self.shape[0] * self.shape[1]).reshape(*self.shape, 1)
-        return np.ravel(self.history.when * cells.size + cells)
+    def _background_links(self) -> Links:
+        return self.history.links(self._background_at_times)
 
-    def _gather(self, by_earlier_age: Floats, at_times: Floats) -> Floats:
-        """Chain derivatives in each step of a cohort's past with the (time, parameter) matrix."""
-        size = len(at_times) * self.shape[0] * self.shape[1]
-        by_time = np.bincount(self._cell_and_time, by_earlier_age.ravel(), size)
-        return np.reshape(at_times.T @ by_time.reshape(len(at_times), -1), (-1, *self.shape))
+    @cached_property
+    def _senescent_links(self) -> Links:
+        return self.history.links(self.history.between)
+
+    @cached_property
+    def _earlier_links(self) -> Links:
+        return self.history.links(self._free_ratios[:, :-1])
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return np.ones(self.shape)
+
+    @cached_property
+    def _years(self) -> Floats:
+        """g_u for every period: whole arrays multiply faster than broadcast ones."""
+        return np.repeat(self.history.years[:, None, :], self.shape[1], axis=1)
 
     def _background(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The background rates, the mean of z_A, and the cumulative background hazard."""
         level = values[self.a_rows]
         if "sigma2_a" not in self.variances:
-            ones = np.ones(self.shape)
-            return level * ones, ones, ones
+            return level * self._ones, self._ones, self._ones
         past = (self._background_at_times @ level)[self.history.when]
         cumulative = np.einsum("iju,iu->ij", past, self.history.years)
         mean = _GAMMA.mean(cumulative, [self._variance(values, "sigma2_a")])
@@ -179,9 +188,9 @@ class GmpModel(Model):
         if "sigma2_a" in self.variances:
             jacobian[self.names.index("sigma2_a")] = -rates * mean * cumulative
             by_cumulative = -self._variance(values, "sigma2_a") * rates * mean
-            steps = by_cumulative[:, :, None] * self.history.years[:, None, :]
-            by_level += self._gather(steps, self._background_at_times)
-        np.einsum("jij->ij", by_level)[:] += mean
+            steps = by_cumulative[:, :, None] * self._years
+            by_level += self._background_links.chain(steps)
+        _add_to_own_period(by_level, mean)
         return rates
 
     def _senescence(self, values: Floats) -> _Senescence:
@@ -192,7 +201,7 @@ class GmpModel(Model):
         ratios = self._fixed_ratios
         if self.estimate_earlier:
             ratios = self._free_ratios @ np.append(values[self.earlier_rows], 1.0)
-        doses = (unscaled * ratios)[history.when] * history.years[:, None, :]
+        doses = (unscaled * ratios).take(history.when) * self._years
         exponent = values[0] * history.age[:, None] * nodes.frailty
         growth = np.exp(np.minimum(exponent, _MOST_EXPONENT))
         cumulative = doses @ growth
@@ -228,15 +237,21 @@ class GmpModel(Model):
             moved = values[0] * state.nodes.frailty * state.nodes.frailty_change
             row = self.names.index("sigma2_theta")
             jacobian[row] = by_slope @ moved + pull @ state.nodes.weight_change
-        by_dose = (by_cumulative.reshape(state.rates.size, -1) @ state.growth.T).reshape(
-            state.doses.shape
-        )
-        jacobian[self.b_rows] = self._gather(by_dose * state.doses, history.between)
-        np.einsum("jij->ij", jacobian[self.b_rows])[:] += state.rates
+        by_dose = by_cumulative.reshape(state.rates.size, -1).dot(state.growth.T)
+        by_dose = by_dose.reshape(state.doses.shape)
+        jacobian[self.b_rows] = self._senescent_links.chain(by_dose * state.doses)
+        _add_to_own_period(jacobian[self.b_rows], state.rates)
         if self.estimate_earlier:
-            at_times = self._free_ratios[:, :-1] * state.unscaled[:, None]
-            jacobian[self.earlier_rows] = self._gather(by_dose * history.years[:, None], at_times)
+            by_ratio = by_dose * self._years * state.unscaled[history.when]
+            jacobian[self.earlier_rows] = self._earlier_links.chain(by_ratio)
         return state.rates
+
+
+def _add_to_own_period(by_level: Floats, derivative: Floats) -> None:
+    """Add (age, period) derivatives in each period's own level, in place."""
+    own = by_level.diagonal(axis1=0, axis2=2)
+    own.flags.writeable = True
+    own += derivative
 
 
 def _log_survival_by_variance(cumulative: Floats, variance: Floats) -> Floats:
