@@ -95,6 +95,14 @@ def test_thin_data_get_a_reason_and_no_verdict(simulate, analyse, shape, reason)
     assert ("not their frailty" in row["text"]) == (reason == "periods_only")
 
 
+def test_falling_rates_have_no_rise_to_slow(simulate, analyse):
+    counts = simulate(years=range(2000, 2002))
+    counts["deaths"] = np.rint(counts["exposure"] * 0.05 * np.exp(-0.04 * (counts["age"] - 50)))
+    tables, row = analyse(counts)
+    assert (row["verdict"], row["reason"]) == ("not_detected", "not_rising")
+    assert (tables["intervals"]["replicates"] == 0).all()
+
+
 def test_a_single_cause_gets_empty_tables(simulate, analyse):
     tables, row = analyse(simulate(years=range(2000, 2001)).assign(cause="cancer"))
     assert row["reason"] == "no_fit"

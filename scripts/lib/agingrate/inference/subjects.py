@@ -14,6 +14,7 @@ from agingrate.fitting.population import age_window, fit_batches, part_of, sched
 from agingrate.fitting.schedules import HUMAN_REACH, fit_keys, fit_schedules
 from agingrate.inference.resampling import Noise
 from agingrate.laws import Curve, named
+from agingrate.laws.curve import straight_line
 
 # With less than this a fit says nothing, and its replicates mostly fail.
 LEAST_DEATHS = 100
@@ -61,10 +62,20 @@ class Subject:
         return self.deaths >= LEAST_DEATHS
 
     @property
+    def rises(self) -> Flags:
+        """Whether a straight line through the log rates, weighted by deaths, slopes upwards."""
+        rates, weights = self.fitted.likelihood.crude_rates()
+        return straight_line(self.batch.mid_age[:, None], np.log(rates), weights)[1] > 0
+
+    @property
+    def resampled(self) -> Flags:
+        return self.has_deaths & self.rises
+
+    @property
     def usable(self) -> Flags:
         """The schedules that a verdict can rest on."""
         has_df = Noise.of(self.fitted).df >= LEAST_DF
-        return self.long & self.has_deaths & has_df & self.fitted.ok & self.null.ok
+        return self.long & self.resampled & has_df & self.fitted.ok & self.null.ok
 
     def take(self, chosen: Flags) -> Self:
         fits = {name: part_of(fitted, chosen) for name, fitted in self.fits.items()}

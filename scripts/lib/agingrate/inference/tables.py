@@ -20,7 +20,7 @@ from agingrate.laws.derived import QUANTITIES
 TEST_COLUMNS = [*likelihood_ratio.COLUMNS, "p_bootstrap", "replicates", "replicates_failed", "q"]
 INTERVAL_COLUMNS = [
     *FIT_KEYS,
-    *("model", "status", "in_verdict", "dispersion"),
+    *("model", "status", "rises", "in_verdict", "dispersion"),
     *("sigma2", "sigma2_low", "sigma2_high", "sigma2_detectable"),
     *(name + end for name in QUANTITIES for end in ("", "_low", "_high", "_undefined")),
     *("replicates", "replicates_failed"),
@@ -77,7 +77,7 @@ def calibrated_tests(subject: Subject, replicates: int, seed: int) -> pd.DataFra
         return table
     batch, seeds = subject.batch, schedule_seeds(seed, subject.batch, "test")
     test = bootstrap_test(
-        subject.null, subject.fitted, batch.variance_factor, seeds, replicates, subject.has_deaths
+        subject.null, subject.fitted, batch.variance_factor, seeds, replicates, subject.resampled
     )
     return table.assign(
         p_bootstrap=test.p, replicates=test.replicates, replicates_failed=test.failed
@@ -93,9 +93,10 @@ def population_intervals(
         batch, fitted, enough = subject.batch, subject.fitted, subject.has_deaths
         factor, seeds = batch.variance_factor, schedule_seeds(seed, batch, "intervals")
         low, high = profile_interval(fitted, "sigma2", factor)
-        drawn = bootstrap(fitted, factor, replicates=replicates, seed=seeds, only=enough)
+        drawn = bootstrap(fitted, factor, replicates=replicates, seed=seeds, only=subject.resampled)
         table = subject.keys().assign(
             status=fitted.status,
+            rises=pd.Series(subject.rises, dtype=object).where(subject.long & enough),
             in_verdict=subject.usable,
             dispersion=fitted.dispersion,
             sigma2=fitted.parameters["sigma2"],

@@ -57,6 +57,8 @@ def joined(left: pd.DataFrame, right: pd.DataFrame, names: list[str], *also: str
 def _verdict(sex: str, tables: Mapping[str, pd.DataFrame], is_human: bool) -> dict[str, Any]:
     fitted = with_q(tables["intervals"], tables["tests"])
     fitted = fitted[fitted["sex"] == sex]
+    if fitted["rises"].astype(float).mean() < 0.5:
+        return {"verdict": "not_detected", "reason": "not_rising"}
     usable = fitted[fitted["in_verdict"].astype(bool)]
     if usable.empty:
         return {"verdict": "too_thin", "reason": "no_usable_fit" if len(fitted) else "no_fit"}

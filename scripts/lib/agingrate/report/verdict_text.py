@@ -49,6 +49,8 @@ def variant_label(choice: str, value: str) -> str:
 
 def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
     who = labels.sex_label(row["sex"], row["age_unit"])
+    if row["reason"] == "not_rising":
+        return [f"{who}: mortality does not rise over the ages fitted, so it has no rise to slow."]
     if row["reason"] in _NO_NUMBERS:
         return [f"{who}: data too thin.", _NO_NUMBERS[row["reason"]]]
     if row["reason"] == "periods_only":
