@@ -99,11 +99,7 @@ def fitted_laws(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
         draw_fitted(top, curves, "hazard")
         draw_fitted(bottom, curves, "fitted_lar")
         keep_to_precise(bottom, seen["observed_lar"], seen["observed_se"])
-        first = rows.iloc[0]
-        years = labels.years_label(first["start"], first["span"])
-        when = years if first["view"] == "period" or not years else f"born {years}"
-        when += "\n(approximated)" if first["approximated"] else ""
-        top.set_title(f"{labels.sex_label(first['sex'], age_unit)} {when}")
+        top.set_title(labels.schedule_title(rows.iloc[0], age_unit))
         top.set_yscale("log")
         bottom.set_xlabel(labels.age_axis_label(age_unit))
     grid[0, 0].set_ylabel(f"Death rate (per {age_unit.removesuffix('s')})")

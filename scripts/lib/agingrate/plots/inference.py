@@ -68,10 +68,7 @@ def model_free(numbers: pd.DataFrame, age_unit: str = "years") -> Figure:
         for axes, (_, rows) in zip(row, schedules, strict=False):
             for model, curve in rows.groupby("model"):
                 _draw_band(axes, curve, str(model))
-            first = rows.iloc[0]
-            years = labels.years_label(first["start"], first["span"])
-            when = years if first["view"] == "period" or not years else f"born {years}"
-            axes.set_title(f"{labels.sex_label(first['sex'], age_unit)} {when}")
+            axes.set_title(labels.schedule_title(rows.iloc[0], age_unit))
         row[0].set_ylabel(lar_axis_label(age_unit))
     for axes in grid[-1]:
         axes.set_xlabel(labels.age_axis_label(age_unit))

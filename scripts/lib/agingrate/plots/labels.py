@@ -1,6 +1,7 @@
 """The words for sexes, views, models and years, in figures and pages alike."""
 
 import math
+from typing import Any
 
 SEX_LABELS = {"female": "Women", "male": "Men", "total": "Both sexes"}
 _NAMES = ("gompertz", "makeham", "weibull", "kannisto", "gaussian")
@@ -35,6 +36,14 @@ def years_label(start: float, span: float) -> str:
     if span <= 1:
         return first
     return f"{first}–{last[2:] if last[:2] == first[:2] else last}"
+
+
+def schedule_title(keys: Any, age_unit: str = "years") -> str:
+    """Over a panel of one period or cohort, from a row that has its keys."""
+    years = years_label(keys["start"], keys["span"])
+    when = years if keys["view"] == "period" or not years else f"born {years}"
+    when += "\n(approximated)" if keys["approximated"] else ""
+    return f"{sex_label(keys['sex'], age_unit)} {when}"
 
 
 def age_axis_label(age_unit: str = "years") -> str:

@@ -47,7 +47,14 @@ def sections(results: Results) -> Iterator[Section]:
 
 def _worded(table: pd.DataFrame, results: Results) -> pd.DataFrame:
     sexes = [labels.sex_label(sex, results.age_unit) for sex in table["sex"]]
-    return table.assign(sex=sexes, view=table["view"].map(labels.view_label))
+    # Summaries over schedules do not say whether their cohorts are approximated.
+    approximated = bool(results.table("intervals")["approximated"].any())
+    views = [labels.view_label(view, approximated) for view in table["view"]]
+    return table.assign(sex=sexes, view=views)
+
+
+def _kind(table: pd.DataFrame, results: Results) -> str:
+    return " or ".join(_worded(table, results)["view"].unique())
 
 
 def _a_few(table: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -133,10 +140,10 @@ def _sensitivity(results: Results) -> Iterator[Block]:
     words = map(variant_label, rows["choice"], rows["value"])
     numbers = rows.assign(label=[label[0].upper() + label[1:] for label in words])
     caption = (
-        "Medians and quartiles over the schedules when one choice is changed. Hollow points are "
-        "choices under which the detection does not hold, which with fewer ages may be for want of "
-        "power. An arrowhead lies beyond the axis. Variances under different baselines or frailty "
-        "laws are not on one scale."
+        f"Medians and quartiles over the {_kind(rows, results)} when one choice is changed. Hollow "
+        "points are choices under which the detection does not hold, which with fewer ages may be "
+        "for want of power. An arrowhead lies beyond the axis. Variances under different "
+        "baselines or frailty laws are not on one scale."
     )
     yield Figure("sensitivity", caption, numbers, partial(sensitivity, age_unit=results.age_unit))
 
@@ -167,9 +174,10 @@ def _joint(results: Results) -> Iterator[Block]:
     rows = rows.replace({"parameter": {"sigma2": "σ²"}, "alternative": _ALTERNATIVES})
     failed = rows[rows["p"].isna()]
     caption = (
-        "Tests of one value for all cohorts. The change is per decade of birth, or men's value "
-        "less women's. Errors and p resample calendar years, whose shocks all cohorts share; the "
-        "last column shows what treating cohorts as independent would claim."
+        f"Tests of one value for all {_kind(results.table('joint'), results)}. The change is per "
+        "decade of birth, or men's value less women's. Errors and p resample calendar years, "
+        "whose shocks all cohorts share; the last column shows what treating cohorts as "
+        "independent would claim."
     )
     headings = {
         **dict.fromkeys(("common_se", "change_se"), "SE"),
