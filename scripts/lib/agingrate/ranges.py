@@ -12,4 +12,4 @@ def runs(numbers: Iterable[float], step: float = 1, most: int = 8) -> str:
         else:
             spans.append([number, number])
     texts = [f"{first:g}" if first == last else f"{first:g}-{last:g}" for first, last in spans]
-    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 1], "...", texts[-1]])

@@ -17,8 +17,9 @@ from agingrate.errors import TooLittleData
 from agingrate.fitting.population import fit_batches
 from agingrate.fitting.schedules import AgeWindow
 from agingrate.gmp.study import Study
-from agingrate.gmp.surface import Window
+from agingrate.gmp.surface import WIDTH, Window, years_left_out
 from agingrate.gmp.tables import notes_by_sex, stacked
+from agingrate.ranges import runs
 
 COLUMNS = {
     "peaks": peaks.COLUMNS,
@@ -100,7 +101,8 @@ def deceleration_tables(
         parts["causes"].append(summary)
         rows = pd.DataFrame(map(asdict, verdicts))
         parts["predictions"].append(rows.assign(sex=sex, prediction=[1, 2, 3]))
-        notes[sex] = list(_notes(own, [each.curves for each in pooled.values()]))
+        notes[sex] = list(_notes(own, [each.curves for each in pooled.values()], plan.window))
+        notes[sex] += _unused_years(counts, [views[0] for views in causes.values()], plan.window)
     if plan.fit_laws:
         all_causes = counts[counts["cause"] == ALL_CAUSES]
         parts["peaks"] += _fitted_peaks(everything, all_causes, plan.seed)
@@ -200,9 +202,28 @@ def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _notes(everything: list[Curves], pooled: list[Curves]) -> Iterator[str]:
+def _unused_years(counts: pd.DataFrame, by_cause: list[Curves], window: Window) -> Iterator[str]:
+    periods = [each.batch for each in by_cause if each.batch.view == "period"]
+    years = {
+        year
+        for batch in periods
+        for year in years_left_out(counts[counts["cause"] == batch.cause], batch, window)
+    }
+    if years:
+        yield f"Left out for causes of death, as they fill no whole period: {runs(years)}."
+
+
+def _notes(everything: list[Curves], pooled: list[Curves], window: Window) -> Iterator[str]:
     if not everything:
-        yield "There is no peak to look for: no two neighbouring adult age groups have deaths."
+        yield (
+            "There is no peak to look for: no two neighbouring age groups from "
+            f"{window.age_min:g} to {window.age_max:g} have deaths."
+        )
+    if any(np.median(each.batch.age_span) > WIDTH for each in everything):
+        yield (
+            f"The age groups are over {WIDTH:g} years wide, so a peak is placed only roughly. Its "
+            "interval allows for the noise of the deaths, not for the grouping, and is too narrow."
+        )
     if any(each.trend is None for each in pooled):
         yield (
             "Where a cause's years form no quasi-cohorts, its periods or cohorts are used as they "

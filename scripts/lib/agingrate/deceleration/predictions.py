@@ -1,5 +1,6 @@
 """Verdicts on the three predictions of the heterogeneity hypothesis, each with its evidence."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -196,4 +197,9 @@ def _plain(cause: str) -> str:
 
 
 def _listed(causes: Iterable[str]) -> str:
-    return ", ".join(cause.replace("_", " ") for cause in causes)
+    return ", ".join(map(cause_words, causes))
+
+
+def cause_words(cause: str) -> str:
+    """Spaces for the underscores between words, as in `other_respiratory`."""
+    return re.sub(r"(?<=[a-z])_(?=[a-z])", " ", cause, flags=re.IGNORECASE)

@@ -37,7 +37,7 @@ def _top_ages(axes: Axes, rows: pd.DataFrame) -> None:
     axes.set(yscale="log", xlabel="First age of group", ylabel="Death rate", xticks=floor.index)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.set_title(f"Top ages, {labels.sex_label(rows['sex'].iloc[0]).lower()}")
-    axes.legend(loc="lower right", fontsize=6, handlelength=1.4, labelspacing=0.2)
+    axes.legend(fontsize=6, handlelength=1.4, labelspacing=0.2)
 
 
 def _heaping(axes: Axes, rows: pd.DataFrame) -> None:
@@ -46,7 +46,8 @@ def _heaping(axes: Axes, rows: pd.DataFrame) -> None:
         excess, error = each["heaping"] - 1, 1.96 * each["se"]
         label = str(counted).capitalize()
         axes.errorbar(middle, excess, error, marker="o", color=colour, elinewidth=0.5, label=label)
-    axes.set(title="Age heaping", ylabel="Excess at round ages")
+    years = rows["first_year"].min() - 1, rows["last_year"].max() + 1
+    axes.set(title="Age heaping", ylabel="Excess at round ages", xlim=years)
     axes.legend(fontsize=6)
 
 

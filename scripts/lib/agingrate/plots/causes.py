@@ -1,6 +1,7 @@
 """The age of peak LAR by cause of death, overall and period by period."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,32 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from agingrate.deceleration.predictions import cause_words
 from agingrate.plots.gmp import cell_edges, mark_beyond_range
 from agingrate.plots.labels import sex_label
 from agingrate.plots.style import INK, SEQUENTIAL, SEX_COLOURS, VERMILION, panels, shared_legend
 
-_LONGEST_NAME = 30
+# Of a long name, figures keep this many letters at either end.
+_ENDS = 13
 
 
 def cause_label(cause: str) -> str:
-    name = cause.replace("_", " ")
-    name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+    name = cause_words(cause)
     return name[:1].upper() + name[1:]
+
+
+def short_labels(causes: Iterable[str]) -> dict[str, str]:
+    """Labels that fit a figure. Those that would be alike are numbered, in alphabetical order."""
+    alike = defaultdict(list)
+    for cause in sorted(set(causes)):
+        name = cause_label(cause)
+        short = name if len(name) <= 2 * _ENDS + 1 else f"{name[:_ENDS]}…{name[-_ENDS:]}"
+        alike[short].append(cause)
+    return {
+        cause: short if len(members) == 1 else f"{short} ({number})"
+        for short, members in alike.items()
+        for number, cause in enumerate(members, start=1)
+    }
 
 
 def peaks_by_cause(numbers: pd.DataFrame, revisions: Mapping[int, str]) -> Figure:
@@ -38,7 +54,7 @@ def peaks_by_cause(numbers: pd.DataFrame, revisions: Mapping[int, str]) -> Figur
         first.hlines(place, low, high, color=colour, linewidth=0.7)
         first.plot(own["peak_age"], place, "o", color=colour, markersize=3, label=sex_label(sex))
         mark_beyond_range(first, place, own, colour, 4, "<>")
-    first.set_yticks(range(len(causes)), [cause_label(cause) for cause in causes])
+    first.set_yticks(range(len(causes)), list(map(short_labels(causes).get, causes)))
     first.set(ylim=(len(causes) - 0.5, -0.5), xlabel="Age of peak LAR", title="All years")
     shades = ScalarMappable(Normalize(dated["age_min"].min(), dated["age_max"].max()), SEQUENTIAL)
     for axes, (sex, own) in zip(others, by_sex, strict=True):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from agingrate.counts import ALL_CAUSES
 from agingrate.deceleration.predictions import clipped_peaks
-from agingrate.plots.causes import cause_label, peaks_by_cause
+from agingrate.plots.causes import cause_label, peaks_by_cause, short_labels
 from agingrate.plots.gmp import over_time
 from agingrate.plots.labels import sex_label, view_label, years_label
 from agingrate.plots.line_panels import TOTALS, line_panels
@@ -62,6 +62,11 @@ def who(table: pd.DataFrame) -> pd.Series:
 
 def spans(table: pd.DataFrame, start: str = "start") -> list[str]:
     return [years_label(*each) for each in zip(table[start], table["span"], strict=True)]
+
+
+def _kinds(table: pd.DataFrame) -> str:
+    """What the rows are of: periods stand in where the data form no cohorts."""
+    return " or ".join(map(view_label, table["view"].unique()))
 
 
 def main_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -151,6 +156,8 @@ def peak_words(peak: Mapping[Any, Any]) -> str:
     if peak["status"] in ("before_range", "after_range"):
         end = peak["age_min" if peak["status"] == "before_range" else "age_max"]
         return f"no peak in range (highest at {end:g})"
+    if peak["status"] == "too_few_deaths":
+        return "too few deaths or ages"
     if peak["status"] != "peak":
         return str(peak["status"]).replace("_", " ")
     low = f"{peak['low']:.0f}" if peak["low"] > peak["age_min"] else f"under {peak['age_min']:g}"
@@ -186,7 +193,7 @@ def cause_curves_figure(
         [rows.assign(line=spans(rows), se=float("nan")), mean.assign(line=mean["sex"].map(TOTALS))]
     )
     chosen = chosen[chosen["cause"].isin(most_precise)].sort_values("cause", kind="stable")
-    numbers = chosen.assign(panel=chosen["cause"].map(cause_label))
+    numbers = chosen.assign(panel=chosen["cause"].map(short_labels(lar["cause"])))
     kind = view_label(rows["view"].iloc[0], bool(rows["approximated"].iloc[0]))
     caption = (
         f"{lead} {sex_label(sex)}: LAR by cause of death for some {kind}"
@@ -214,8 +221,8 @@ def cause_peaks_figure(name: str, tables: Tables, source: Mapping[str, Any]) -> 
     revisions = {each["year"]: each["label"] for each in source.get("revisions", [])}
     caption = (
         "The age at which the observed LAR of each cause is highest. Left: in the mean of all "
-        "cohorts, with 95% intervals; an open triangle means no peak in range. Right: in each "
-        "period; a dot means no peak in range, and a blank too few deaths."
+        f"{_kinds(tables('causes'))}, with 95% intervals; an open triangle means no peak in range. "
+        "Right: in each period; a dot means no peak in range, and a blank too few deaths."
     )
     if revisions:
         caption += " Lines mark revisions of the ICD, across which a cause may change its meaning."
@@ -241,8 +248,8 @@ def causes_table(name: str, tables: Tables) -> Table:
     if len(fitted):
         headings |= {"alpha": "α", "theta": "θ"}
         caption += (
-            " α and θ are medians over cohorts in the multiple-decrement gamma-Gompertz model, "
-            "which has no term for trends over time and can mistake them for frailty."
+            f" α and θ are medians over {_kinds(fitted)} in the multiple-decrement gamma-Gompertz "
+            "model, which has no term for trends over time and can mistake them for frailty."
         )
     formats = {column: ".3f" for column in headings if column.startswith(("late_change", "theta"))}
     return Table(name, caption, rows[list(headings)], headings, formats | {"alpha": ".3g"})

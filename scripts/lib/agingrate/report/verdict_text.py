@@ -35,7 +35,10 @@ def with_text(verdicts: pd.DataFrame, sensitivity: pd.DataFrame) -> pd.DataFrame
     """The verdicts with a column `text`."""
     rows: list[dict[Any, Any]] = verdicts.to_dict("records")
     return verdicts.assign(
-        text=[" ".join([*_sentences(row, sensitivity), *_own_law(row)]) for row in rows]
+        text=[
+            " ".join([*_sentences(row, sensitivity), *_own_law(row), *_undated(row)])
+            for row in rows
+        ]
     )
 
 
@@ -76,10 +79,15 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
             f"A typical cohort would probably have shown a frailty variance σ² of {least:.2g} or "
             "more; a smaller one is not ruled out.",
         ]
-    reach = f"only a σ² of {least:.2g} or more" if math.isfinite(least) else "no σ², however large"
+    power = "could miss a σ² of any size"
+    if math.isfinite(least):
+        power = (
+            f"could reliably show only a σ² of {least:.2g} or more, and could miss the "
+            f"{USUAL_SIGMA2:g} that is often found"
+        )
     return [
         f"{who}: data too thin. Deceleration is significant {_count(row)}, but a typical cohort "
-        f"could reliably show {reach}, and could miss the {USUAL_SIGMA2:g} that is often found.",
+        f"{power}.",
         *([] if math.isnan(row["first_year"]) else ["Pooling cohorts (`fits: span`) may help."]),
     ]
 
@@ -90,6 +98,13 @@ def _own_law(row: Mapping[str, Any]) -> list[str]:
     null, law = map(labels.model_label, pair(named(row["model"])))
     beyond = ", whose aging rate falls even without frailty" if "Weibull" in null else ""
     return [f"The test is of {law} against {null}{beyond}."]
+
+
+def _undated(row: Mapping[str, Any]) -> list[str]:
+    """A table of people without dates is more often a period's than a cohort's."""
+    if row["age_unit"] != "years" or row["view"] != "cohort" or not math.isnan(row["first_year"]):
+        return []
+    return ["The table has no dates and is taken as one cohort: set `year` if it is a period."]
 
 
 def _count(row: Mapping[str, Any]) -> str:

@@ -21,7 +21,10 @@ def sections(results: Results) -> Iterator[Section]:
     title = "The life-table aging rate"
     shown = _choose(results.table("lar"), results.age_unit)
     if shown.empty:
-        reason = "It takes deaths from all causes in two neighbouring, closed age groups."
+        reason = (
+            "It takes deaths from all causes in two neighbouring, closed age groups, on one of "
+            "the `grids` under `lar`."
+        )
         yield Section(title, [Notes([f"There is no aging rate to show. {reason}"])])
         return
     text = (

@@ -51,7 +51,7 @@ def _examples(results: Results, fits: pd.DataFrame) -> Iterator[Figure]:
         caption = (
             "Observed death rates and aging rates, with the fitted laws, for the latest of the "
             "longest schedules. Observed aging rates are between wider age groups where there are "
-            "many ages, and have 95% error bars."
+            "many ages, and have 95% error bars. A rate of zero cannot be drawn."
         )
         numbers = pd.concat(parts, ignore_index=True).sort_values("view", kind="stable")
         yield Figure("fits", caption, numbers, partial(fitted_laws, age_unit=results.age_unit))

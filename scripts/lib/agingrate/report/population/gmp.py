@@ -30,7 +30,8 @@ def sections(results: Results) -> Iterator[Section]:
 
     blocks: list[Block] = []
     if results.has("gmp_cells"):
-        parts = ("levels", "peaks", "residuals")
+        has_peaks = tables("peaks").query("source == 'gmp'")["age_min"].notna().any()
+        parts = ("levels", "peaks", "residuals") if has_peaks else ("levels", "residuals")
         blocks += [
             _TEXT,
             gmp_blocks.over_time_figure("gmp_over_time", tables, parts),

@@ -41,12 +41,11 @@ def _evidence(results: Results, verdicts: pd.DataFrame) -> Iterator[Figure]:
     numbers = rows[[*KEYS, "age_min", "age_max", *_SHOWN]]
     numbers = numbers.assign(significant=rows["q"] <= FALSE_DISCOVERY_RATE)
     replicates = rows["replicates"].max()
-    source = (
-        f"{replicates:,.0f} bootstrap replicates" if replicates else "no bootstrap, which is off"
-    )
+    limits = f"intervals from {replicates:,.0f} bootstrap replicates"
+    limits = limits if replicates else "no intervals, as the bootstrap is off"
     caption = (
         f"The {labels.model_label(rows['model'].iloc[0])} law's σ² with 95% profile-likelihood "
-        f"intervals, and the age from which its aging rate falls, with intervals from {source}. "
+        f"intervals, and the age from which its aging rate falls, with {limits}. "
         "An arrowhead marks a value beyond the axis: below, an aging rate that only falls or only "
         "rises. The smallest detectable σ² is the one that a 5% test finds four times in five."
     )
