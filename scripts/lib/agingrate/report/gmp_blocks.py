@@ -5,6 +5,7 @@ Tables may hold several populations. Then a `population` column names them in wo
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from math import ceil, floor
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -160,8 +161,9 @@ def peak_words(peak: Mapping[Any, Any]) -> str:
         return "too few deaths or ages"
     if peak["status"] != "peak":
         return str(peak["status"]).replace("_", " ")
-    low = f"{peak['low']:.0f}" if peak["low"] > peak["age_min"] else f"under {peak['age_min']:g}"
-    high = f"{peak['high']:.0f}" if peak["high"] < peak["age_max"] else f"over {peak['age_max']:g}"
+    # Rounded outwards, so that no interval shrinks to a point.
+    low = floor(peak["low"]) if peak["low"] > peak["age_min"] else f"under {peak['age_min']:g}"
+    high = ceil(peak["high"]) if peak["high"] < peak["age_max"] else f"over {peak['age_max']:g}"
     return f"{peak['peak_age']:.0f} ({low} to {high})"
 
 

@@ -162,8 +162,12 @@ def _artefacts(row: Mapping[str, Any]) -> list[str]:
     ]
     sentences = [f"Without any frailty, {', and '.join(parts)}."] if parts else []
     share = row["overstated_share"]
-    if not math.isnan(share):
-        amount = f"{100 * share:.2g}%" if math.isfinite(share) else "over 30%"
+    if math.isinf(share):
+        sentences.append(
+            "Ages overstated by ten years, in up to 30% of people, would not explain it all."
+        )
+    elif not math.isnan(share):
+        amount = f"{100 * share:.2g}%"
         sentences.append(
             f"To explain it all, {amount} of people would have to overstate their age by ten years."
         )
