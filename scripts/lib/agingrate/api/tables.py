@@ -13,10 +13,11 @@ from agingrate.config.base import validated
 from agingrate.config.gmp import GmpSettings
 from agingrate.config.source import Source
 from agingrate.counts import ALL_CAUSES, Schedules, schedules
+from agingrate.counts.selection import AgeWindow
 from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.files import PathName
 from agingrate.fitting.population import fit_batches
-from agingrate.fitting.schedules import CORE_MODELS, AgeWindow, fits_table
+from agingrate.fitting.schedules import CORE_MODELS, fits_table
 from agingrate.gmp.study import Choices, study
 from agingrate.gmp.tables import gmp_tables
 from agingrate.inference.likelihood_ratio import tests_table

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 from agingrate.arrays import Floats
 from agingrate.benchmarks import Timing
 from agingrate.counts import Schedules, View, schedules
+from agingrate.counts.selection import HUMAN_FIRST_AGE, AgeWindow
 from agingrate.errors import TooLittleData
 from agingrate.fitting import CentralRate, CurveModel, Poisson, fit
-from agingrate.fitting.schedules import HUMAN_FIRST_AGE, AgeWindow
 from agingrate.laws import named
 from agingrate.readers import hmd_index
 from agingrate.readers.source import read_source

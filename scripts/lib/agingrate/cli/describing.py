@@ -10,8 +10,8 @@ import pandas as pd
 from agingrate.audit import audit
 from agingrate.config.model import Population
 from agingrate.counts import ALL_CAUSES, available_views, series
+from agingrate.counts.selection import schedules_to_fit
 from agingrate.errors import AgingrateError, TooLittleData
-from agingrate.fitting.population import schedules_to_fit
 from agingrate.gmp.surface import Window, surface
 from agingrate.readers.log import Log
 from agingrate.readers.options import Options

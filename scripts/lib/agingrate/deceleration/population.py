@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from agingrate.counts import ALL_CAUSES, KEYS, SEXES, Schedules, View
+from agingrate.counts.selection import AgeWindow
 from agingrate.deceleration import multiple_decrement, peaks, pooling, predictions
 from agingrate.deceleration.curves import Curves, adjusted_curves, curves_of, grouped
 from agingrate.deceleration.pooling import Pooled
 from agingrate.deceleration.predictions import Verdict
 from agingrate.errors import TooLittleData
 from agingrate.fitting.population import fit_batches
-from agingrate.fitting.schedules import AgeWindow
 from agingrate.gmp.study import Study
 from agingrate.gmp.surface import WIDTH, Window, years_left_out
 from agingrate.gmp.tables import notes_by_sex, stacked

@@ -9,16 +9,10 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Flags
-from agingrate.counts import ALL_CAUSES, Schedules, View, available_views, layout, schedules, series
-from agingrate.errors import TooLittleData
+from agingrate.counts import ALL_CAUSES, Schedules
+from agingrate.counts.selection import schedules_to_fit
 from agingrate.fitting import CentralRate, Fit, Poisson
-from agingrate.fitting.schedules import (
-    FIT_KEYS,
-    AgeWindow,
-    central_rates,
-    fit_curves,
-    fits_table,
-)
+from agingrate.fitting.schedules import FIT_KEYS, central_rates, fit_curves, fits_table
 
 COLUMNS = [
     *FIT_KEYS,
@@ -33,38 +27,6 @@ COLUMNS = [
     "dispersion_df",
 ]
 CORE_PARAMETERS = [f"{name}{end}" for name in ("a", "b", "c", "sigma2") for end in ("", "_se")]
-
-
-def age_window(counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str) -> AgeWindow:
-    """From the `fits` section of a population's settings."""
-    choices = {key: settings[key] for key in ("age_min", "age_max", "include_short")}
-    return AgeWindow.suited_to(counts, age_unit, **choices)
-
-
-def schedules_to_fit(
-    counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str
-) -> tuple[list[Schedules], list[str]]:
-    """A batch for each sex, cause and view, and the reasons for what is left out."""
-    window = age_window(counts, settings, age_unit)
-    widths = {key: settings[key] for key in ("span", "age_span")}
-    batches, reasons = [], []
-    for sex, cause in series(counts):
-        for view in _views(counts, sex, cause, settings["views"]):
-            try:
-                whole = schedules(counts, sex, view, cause=cause, **widths)
-                batches.append(window.select(whole))
-            except TooLittleData as reason:
-                subject = f"{view.replace('_', '-')}s ({sex})"
-                if cause != ALL_CAUSES:
-                    subject = f"{subject} of some causes"
-                reasons.append(f"No fits for {subject}. {reason}")
-                continue
-            if cause == ALL_CAUSES and len(batches[-1]) < len(whole):
-                reasons.append(
-                    f"{len(whole) - len(batches[-1])} of {len(whole)} {view.replace('_', '-')}s "
-                    f"({sex}) are not fitted: they are seen at too few of the older ages."
-                )
-    return batches, reasons
 
 
 def fit_batches(
@@ -114,12 +76,3 @@ def population_fits(
     tables = [fits_table(batch, fitted) for batch, fitted in zip(batches, fits, strict=True)]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *CORE_PARAMETERS, *table]))), reasons
-
-
-def _views(counts: pd.DataFrame, sex: str, cause: str, wanted: list[View]) -> list[View]:
-    if layout(counts) in ("cohort", "undated") and "cohort" in wanted:
-        return ["cohort"]
-    available = available_views(counts, sex, cause)
-    if "cohort" not in available and "quasi_cohort" in available:
-        wanted = ["quasi_cohort" if view == "cohort" else view for view in wanted]
-    return list(dict.fromkeys(wanted))

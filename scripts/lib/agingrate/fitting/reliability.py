@@ -13,13 +13,14 @@ import pandas as pd
 
 from agingrate.arrays import Floats
 from agingrate.counts import ALL_CAUSES, Schedules, View, schedules, series
+from agingrate.counts.selection import AgeWindow
 from agingrate.errors import TooLittleData
 from agingrate.fitting.fit import Fit, fit
 from agingrate.fitting.likelihoods import Likelihood
 from agingrate.fitting.models import CurveModel
 from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import minimise
-from agingrate.fitting.schedules import AgeWindow, central_rates, fit_schedules
+from agingrate.fitting.schedules import central_rates, fit_schedules
 from agingrate.laws import named
 
 FIRST_AGES = (30.0, 50.0, 80.0)

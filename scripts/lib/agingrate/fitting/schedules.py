@@ -1,14 +1,13 @@
-"""Laws fitted to periods and cohorts: which schedules, in what order, and the table of results."""
+"""Laws fitted to periods and cohorts: in what order, and the table of results."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
-from agingrate.counts import ALL_CAUSES, KEYS, Schedules, View, layout, schedules
+from agingrate.counts import ALL_CAUSES, KEYS, Schedules, View, schedules
 from agingrate.errors import TooLittleData
 from agingrate.fitting.cells import Cells, CentralRate
 from agingrate.fitting.fit import Fit, fit
@@ -18,70 +17,6 @@ from agingrate.laws import Curve, named
 
 CORE_MODELS = ("gompertz", "makeham", "gamma_gompertz", "gamma_makeham")
 FIT_KEYS = [*KEYS, "age_min", "age_max"]
-
-# A shorter schedule can give any frailty variance at all.
-HUMAN_FIRST_AGE = 50.0
-HUMAN_LEAST_AGES = 25.0
-HUMAN_REACH = 85.0
-
-
-@dataclass(frozen=True)
-class AgeWindow:
-    """The ages to fit, both ends included. With `human` off, no age has a default."""
-
-    age_min: float | None = None
-    age_max: float | None = None
-    include_short: bool = False
-    human: bool = True
-
-    @classmethod
-    def suited_to(cls, counts: pd.DataFrame, age_unit: str = "years", **choices: Any) -> Self:
-        """Human defaults for ages in years, unless the table has no dates and no old ages."""
-        lives_long = counts["age"].max() >= HUMAN_FIRST_AGE + HUMAN_LEAST_AGES
-        human = age_unit in ("year", "years") and (layout(counts) != "undated" or lives_long)
-        return cls(human=bool(human), **choices)
-
-    @property
-    def first(self) -> float | None:
-        return HUMAN_FIRST_AGE if self.age_min is None and self.human else self.age_min
-
-    @property
-    def _judged_from(self) -> float:
-        return min(self.first or 0.0, HUMAN_FIRST_AGE)
-
-    def is_short(self, batch: Schedules) -> np.ndarray:
-        """Schedules that span under 25 years of age or stop before 85."""
-        if not self.human:
-            return np.zeros(len(batch), bool)
-        batch = batch.ages(self._judged_from)
-        covered = (batch.observed * batch.age_span[:, None]).sum(axis=0)
-        return np.asarray((covered < HUMAN_LEAST_AGES) | ~(batch.age_range()[1] >= HUMAN_REACH))
-
-    def select(self, batch: Schedules) -> Schedules:
-        """The schedules to fit, cut to the window. Raises `TooLittleData` if there are none.
-
-        Shortness is the data's, judged from the default first age: a narrow window that the user
-        chose for a long schedule is fitted.
-        """
-        cut = batch.ages(self.first, self.age_max)
-        keep = np.asarray(cut.observed.any(axis=0))
-        if not keep.any():
-            raise TooLittleData(f"No {_noun(batch)} has a death rate at the ages to be fitted.")
-        if not self.include_short:
-            keep &= ~self.is_short(batch)
-        if not keep.any():
-            raise TooLittleData(
-                f"No {_noun(batch)} covers {HUMAN_LEAST_AGES:g} years of age from "
-                f"{self._judged_from:g} on and reaches {HUMAN_REACH:g}. "
-                "Set `include_short: true` under `fits` to fit shorter ones."
-            )
-        cut = cut.take(keep)
-        first, last = cut.age_range()
-        return cut.ages(first.min(), last.max())
-
-
-def _noun(batch: Schedules) -> str:
-    return batch.view.replace("_", "-")
 
 
 def central_rates(batch: Schedules, counts: pd.DataFrame | None = None) -> CentralRate:

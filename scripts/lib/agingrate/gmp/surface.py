@@ -10,8 +10,8 @@ import pandas as pd
 
 from agingrate.arrays import Floats
 from agingrate.counts import ALL_CAUSES, Schedules, layout, schedules
+from agingrate.counts.selection import HUMAN_LEAST_AGES
 from agingrate.errors import TooLittleData
-from agingrate.fitting.schedules import HUMAN_LEAST_AGES
 
 WIDTH = 5.0
 LEAST_PERIODS = 3

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from agingrate.counts import ALL_CAUSES, KEYS, Schedules, layout, schedules, series
+from agingrate.counts.selection import age_window, schedules_to_fit
 from agingrate.errors import AgingrateError, TooLittleData
 from agingrate.fitting import Fit
-from agingrate.fitting.population import age_window, fit_batches, schedules_to_fit
+from agingrate.fitting.population import fit_batches
 from agingrate.fitting.schedules import FIT_KEYS, fit_keys, variance_scale
 from agingrate.heterogeneity import duality, grid_tables, mixtures, robustness
 from agingrate.heterogeneity.cohorts import Design

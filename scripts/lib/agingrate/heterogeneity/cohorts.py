@@ -9,10 +9,11 @@ import pandas as pd
 from agingrate.arrays import Flags, Floats
 from agingrate.counts import ALL_CAUSES, Schedules, cohort_view
 from agingrate.counts.calendar_years import cohorts_by_calendar_year
+from agingrate.counts.selection import HUMAN_REACH, AgeWindow
 from agingrate.errors import TooLittleData
 from agingrate.fitting import Binomial, Likelihood, MidAge, Poisson
 from agingrate.fitting.cells import Cells, IntegratedHazard
-from agingrate.fitting.schedules import HUMAN_REACH, AgeWindow, central_rates
+from agingrate.fitting.schedules import central_rates
 
 # Manton, Stallard and Vaupel follow 20 cohorts, from 65 on, for 11 years.
 USUAL_COHORTS = 20

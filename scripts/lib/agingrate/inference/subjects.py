@@ -9,9 +9,10 @@ import pandas as pd
 
 from agingrate.arrays import Flags, Floats
 from agingrate.counts import ALL_CAUSES, SEXES, Schedules, schedules
+from agingrate.counts.selection import HUMAN_REACH, age_window, schedules_to_fit
 from agingrate.fitting import Fit
-from agingrate.fitting.population import age_window, fit_batches, part_of, schedules_to_fit
-from agingrate.fitting.schedules import HUMAN_REACH, fit_keys, fit_schedules
+from agingrate.fitting.population import fit_batches, part_of
+from agingrate.fitting.schedules import fit_keys, fit_schedules
 from agingrate.inference.resampling import Noise
 from agingrate.laws import Curve, named
 from agingrate.laws.curve import straight_line

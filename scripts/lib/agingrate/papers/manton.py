@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agingrate.counts.selection import AgeWindow
 from agingrate.errors import TooLittleData
 from agingrate.files import read_table
-from agingrate.fitting.schedules import AgeWindow
 from agingrate.heterogeneity.cohorts import Design
 from agingrate.heterogeneity.grid import BASELINES, FRAILTIES, VARIANTS, Grid, Variant, fit_grid
 from agingrate.heterogeneity.grid_tables import grid_tables

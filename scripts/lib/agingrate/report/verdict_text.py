@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from agingrate.fitting.schedules import HUMAN_REACH
+from agingrate.counts.selection import HUMAN_REACH
 from agingrate.inference.rules import FALSE_DISCOVERY_RATE, USUAL_SIGMA2
 from agingrate.inference.subjects import LEAST_DEATHS, pair
 from agingrate.inference.verdict import variants_of

@@ -1,0 +1,118 @@
+"""Which schedules of a population are fitted, and at which ages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from agingrate.counts.schedules import Schedules, View
+from agingrate.counts.table import ALL_CAUSES, layout, series
+from agingrate.counts.views import available_views, schedules
+from agingrate.errors import TooLittleData
+
+# A shorter schedule can give any frailty variance at all.
+HUMAN_FIRST_AGE = 50.0
+HUMAN_LEAST_AGES = 25.0
+HUMAN_REACH = 85.0
+
+
+@dataclass(frozen=True)
+class AgeWindow:
+    """The ages to fit, both ends included. With `human` off, no age has a default."""
+
+    age_min: float | None = None
+    age_max: float | None = None
+    include_short: bool = False
+    human: bool = True
+
+    @classmethod
+    def suited_to(cls, counts: pd.DataFrame, age_unit: str = "years", **choices: Any) -> Self:
+        """Human defaults for ages in years, unless the table has no dates and no old ages."""
+        lives_long = counts["age"].max() >= HUMAN_FIRST_AGE + HUMAN_LEAST_AGES
+        human = age_unit in ("year", "years") and (layout(counts) != "undated" or lives_long)
+        return cls(human=bool(human), **choices)
+
+    @property
+    def first(self) -> float | None:
+        return HUMAN_FIRST_AGE if self.age_min is None and self.human else self.age_min
+
+    @property
+    def _judged_from(self) -> float:
+        return min(self.first or 0.0, HUMAN_FIRST_AGE)
+
+    def is_short(self, batch: Schedules) -> np.ndarray:
+        """Schedules that span under 25 years of age or stop before 85."""
+        if not self.human:
+            return np.zeros(len(batch), bool)
+        batch = batch.ages(self._judged_from)
+        covered = (batch.observed * batch.age_span[:, None]).sum(axis=0)
+        return np.asarray((covered < HUMAN_LEAST_AGES) | ~(batch.age_range()[1] >= HUMAN_REACH))
+
+    def select(self, batch: Schedules) -> Schedules:
+        """The schedules to fit, cut to the window. Raises `TooLittleData` if there are none.
+
+        Shortness is the data's, judged from the default first age: a narrow window that the user
+        chose for a long schedule is fitted.
+        """
+        cut = batch.ages(self.first, self.age_max)
+        keep = np.asarray(cut.observed.any(axis=0))
+        if not keep.any():
+            raise TooLittleData(f"No {_noun(batch)} has a death rate at the ages to be fitted.")
+        if not self.include_short:
+            keep &= ~self.is_short(batch)
+        if not keep.any():
+            raise TooLittleData(
+                f"No {_noun(batch)} covers {HUMAN_LEAST_AGES:g} years of age from "
+                f"{self._judged_from:g} on and reaches {HUMAN_REACH:g}. "
+                "Set `include_short: true` under `fits` to fit shorter ones."
+            )
+        cut = cut.take(keep)
+        first, last = cut.age_range()
+        return cut.ages(first.min(), last.max())
+
+
+def _noun(batch: Schedules) -> str:
+    return batch.view.replace("_", "-")
+
+
+def age_window(counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str) -> AgeWindow:
+    """From the `fits` section of a population's settings."""
+    choices = {key: settings[key] for key in ("age_min", "age_max", "include_short")}
+    return AgeWindow.suited_to(counts, age_unit, **choices)
+
+
+def schedules_to_fit(
+    counts: pd.DataFrame, settings: Mapping[str, Any], age_unit: str
+) -> tuple[list[Schedules], list[str]]:
+    """A batch for each sex, cause and view, and the reasons for what is left out."""
+    window = age_window(counts, settings, age_unit)
+    widths = {key: settings[key] for key in ("span", "age_span")}
+    batches, reasons = [], []
+    for sex, cause in series(counts):
+        for view in _views(counts, sex, cause, settings["views"]):
+            try:
+                whole = schedules(counts, sex, view, cause=cause, **widths)
+                batches.append(window.select(whole))
+            except TooLittleData as reason:
+                subject = f"{view.replace('_', '-')}s ({sex})"
+                if cause != ALL_CAUSES:
+                    subject = f"{subject} of some causes"
+                reasons.append(f"No fits for {subject}. {reason}")
+                continue
+            if cause == ALL_CAUSES and len(batches[-1]) < len(whole):
+                reasons.append(
+                    f"{len(whole) - len(batches[-1])} of {len(whole)} {view.replace('_', '-')}s "
+                    f"({sex}) are not fitted: they are seen at too few of the older ages."
+                )
+    return batches, reasons
+
+
+def _views(counts: pd.DataFrame, sex: str, cause: str, wanted: list[View]) -> list[View]:
+    if layout(counts) in ("cohort", "undated") and "cohort" in wanted:
+        return ["cohort"]
+    available = available_views(counts, sex, cause)
+    if "cohort" not in available and "quasi_cohort" in available:
+        wanted = ["quasi_cohort" if view == "cohort" else view for view in wanted]
+    return list(dict.fromkeys(wanted))
