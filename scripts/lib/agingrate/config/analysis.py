@@ -25,7 +25,7 @@ class Grid(Section):
 
 class LarSettings(Section):
     grids: list[Grid] = Field(
-        [Grid(), Grid(span=5, age_span=5)],
+        [Grid(), Grid(age_span=5), Grid(span=5, age_span=5)],
         min_length=1,
         description="The widths at which aging rates are computed. One left out is the data's own.",
     )

@@ -93,8 +93,8 @@ def _le_bras(results: Results) -> Iterator[Block]:
     yield (
         "A gamma-Makeham curve arises if frailty is fixed at birth. The same curve arises if all "
         "are born alike and acquire damage at random, as in Le Bras's process. No death counts "
-        f"can tell the two apart. {len(valid)} of the {len(processes)} cohort fits can be read "
-        "either way, which takes some heterogeneity and mortality that rises with age."
+        "can tell the two apart. A fit can be read either way if it has some heterogeneity and "
+        f"mortality that rises with age: here {len(valid)} of {len(processes)}."
     )
     if valid.empty:
         return
