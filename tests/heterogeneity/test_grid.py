@@ -10,6 +10,8 @@ from agingrate.counts import as_counts
 from agingrate.counts.calendar_years import cohorts_by_calendar_year
 from agingrate.errors import TooLittleData
 from agingrate.fitting import Poisson
+from agingrate.fitting.models import CurveModel
+from agingrate.fitting.shared import fit_shared
 from agingrate.heterogeneity import diagnostics
 from agingrate.heterogeneity.cohorts import Design
 from agingrate.heterogeneity.grid import VARIANTS, Variant, fit_grid
@@ -198,3 +200,19 @@ def test_eleven_years_of_data_give_the_papers_design_by_default():
     short = Design(1860, 1900, last_year=1973, likelihood="binomial").select(counts, "total")
     assert "left out" in short.notes[0]
     assert "half of the deaths" in short.notes[1]
+
+
+def test_the_error_of_a_variance_pooled_over_approximated_cohorts_is_its_spread():
+    law, generator = named("gamma_gompertz"), np.random.default_rng(0)
+    sizes = {"years": range(1960, 2000), "ages": range(70, 100), "alive": 3e4}
+    truth, scores = {"a": 1e-5, "b": 0.11, "sigma2": 0.15}, []
+    for _ in range(80):
+        cohorts = Design().select(
+            stationary_counts(law, truth, **sizes, generator=generator), "total"
+        )
+        common = {"sigma2": np.ones((len(cohorts.batch), 1))}
+        fitted = fit_shared(CurveModel(law, cohorts.cells), cohorts.likelihood, common)
+        variance = cohorts.batch.variance_factor * cohorts.overlap
+        error = fitted.standard_errors()["sigma2"][0] * np.sqrt(variance)
+        scores.append((fitted.parameters["sigma2"][0] - truth["sigma2"]) / error)
+    assert np.std(scores) == pytest.approx(1, abs=0.2)

@@ -19,6 +19,7 @@ from agingrate.heterogeneity import duality, grid_tables, mixtures, robustness
 from agingrate.heterogeneity.cohorts import Design
 from agingrate.heterogeneity.grid import BASELINES, fit_grid
 from agingrate.heterogeneity.reference_curves import LIFE_TABLE_COLUMNS, life_table
+from agingrate.inference.subjects import LEAST_DEATHS
 
 
 def _with_errors(names: Sequence[str]) -> list[str]:
@@ -99,12 +100,19 @@ def _by_cohort(
 ) -> Iterator[Part]:
     rows = counts[counts["cause"].isin({cause for _, cause in chosen})]
     batches, _ = schedules_to_fit(rows, {**fits, "views": ["cohort"]}, age_unit)
+    enough = [each.deaths.sum(axis=0, where=each.observed) >= LEAST_DEATHS for each in batches]
+    batches = [each.take(own) for each, own in zip(batches, enough, strict=True) if own.any()]
     if not batches:
         notes.append(
             "There are no Le Bras rates and no robustness figures. They take a cohort that is "
-            "long enough for the settings under `fits`."
+            f"long enough for the settings under `fits`, with {LEAST_DEATHS} deaths."
         )
         return
+    if thin := sum(int((~own).sum()) for own in enough):
+        notes.append(
+            f"Cohorts with under {LEAST_DEATHS} deaths ({thin}) get no Le Bras rates and no "
+            "robustness figures."
+        )
     processes = []
     for batch, fitted in zip(batches, fit_batches(batches, ["gamma_makeham"], counts), strict=True):
         tables = cohort_tables(batch, fitted["gamma_makeham"])

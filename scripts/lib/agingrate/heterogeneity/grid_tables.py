@@ -96,6 +96,11 @@ def _scale(cohorts: CohortSet, fitted: SharedFit) -> float:
     return float(np.fmax(_dispersion(fitted)[0], cohorts.batch.variance_factor))
 
 
+def _shared(variant: Variant) -> list[str]:
+    """The parameters that all cohorts have in common."""
+    return ["c"] * variant.law.background + ["sigma2"] * (variant.variance == "pooled")
+
+
 def _estimates(grid: Grid, variant: Variant) -> SharedFit | Fit:
     """Where cohorts share nothing, one that fails does not take the others with it."""
     jointly = grid.highest[variant]
@@ -110,7 +115,8 @@ def _cohort_rows(grid: Grid, variant: Variant) -> pd.DataFrame:
         inflation = np.sqrt(np.fmax(fitted.dispersion, grid.cohorts.batch.variance_factor))
     columns: dict[str, Any] = {**_names(variant), "status": fitted.status, **parameters}
     for name, error in fitted.standard_errors(observed=True).items():
-        columns |= {f"{name}_se": error, f"{name}_se_adjusted": error * inflation}
+        overlap = np.sqrt(grid.cohorts.overlap) if name in _shared(variant) else 1.0
+        columns |= {f"{name}_se": error, f"{name}_se_adjusted": error * inflation * overlap}
     law = variant.law
     gamma = Variant(Law(law.baseline, FRAILTIES[0], law.background), variant.variance)
     if law.frailty == FRAILTIES[1] and gamma in grid.highest:
@@ -127,8 +133,9 @@ def _model_row(grid: Grid, variant: Variant) -> dict[str, Any]:
         return row
     row |= {"aic": _aic(fitted), "dispersion": _dispersion(fitted)[0]}
     row["p"] = _goodness(cohorts, fitted.deviance, fitted.df)
-    if shared := ["c"] * variant.law.background + ["sigma2"] * (variant.variance == "pooled"):
-        errors, inflation = fitted.standard_errors(observed=True), np.sqrt(_scale(cohorts, fitted))
+    if shared := _shared(variant):
+        errors = fitted.standard_errors(observed=True)
+        inflation = np.sqrt(_scale(cohorts, fitted) * cohorts.overlap)
         for name in shared:
             values = fitted.parameters[name][0], errors[name][0], errors[name][0] * inflation
             row |= {f"{name}{end}": value for end, value in zip(_ERRORS, values, strict=True)}
@@ -162,7 +169,9 @@ def _test_rows(grid: Grid) -> list[dict[str, Any]]:
             on_limit = test != "pooling"
             row = grid.cohorts.keys() | _names(variant) | {"test": test, "null": null.law.name}
             row |= {"lr": lr, "df": df, "p": nested_p(lr, df, on_limit)}
-            rows.append(row | {"p_adjusted": nested_p(lr / scale, df, on_limit, scale_df)})
+            is_shared = set(_shared(variant)) > set(_shared(null))
+            adjusted = lr / scale / (grid.cohorts.overlap if is_shared else 1.0)
+            rows.append(row | {"p_adjusted": nested_p(adjusted, df, on_limit, scale_df)})
     return rows
 
 
