@@ -1,0 +1,102 @@
+"""Thin and odd populations in one run: each gets what can be had, and a reason for the rest."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agingrate.laws import named
+from agingrate.simulate import stationary_counts
+
+LAW = {"a": 1e-5, "b": 0.115, "c": 0.004, "sigma2": 0.15}
+LONG = "Diseases of the circulatory system, {}, not elsewhere classified"
+CAUSES = ["=1+1", "<b>", "$x_$", "NA", "007", LONG.format("acute"), LONG.format("chronic")]
+THIN = ["one_year", "four_ages", "tiny", "no_deaths", "only_causes"]
+
+
+def simulated(years, ages, alive=3e4, seed=0):
+    grid = {"years": years, "ages": ages, "alive": alive, "sex": "female"}
+    generator = np.random.default_rng(seed)
+    counts = stationary_counts(named("gamma_makeham"), LAW, **grid, generator=generator)
+    return counts[["year", "age", "sex", "deaths", "exposure"]]
+
+
+def fill(folder):
+    by_cause = (
+        simulated(range(2000, 2008), range(50, 95), seed=seed).assign(cause=cause)
+        for seed, cause in enumerate(CAUSES)
+    )
+    tables = {
+        "one_year": simulated(range(2000, 2001), range(50, 105)),
+        "four_ages": simulated(range(2000, 2006), range(80, 84)),
+        "tiny": simulated(range(1980, 2008), range(60, 90), alive=15),
+        "no_deaths": simulated(range(2000, 2003), range(50, 100)).assign(deaths=0),
+        "only_causes": pd.concat(by_cause),
+        "few_cohorts": simulated(range(1980, 2008), range(75, 103)),
+        "undated": simulated(range(2000, 2001), range(50, 105)).drop(columns="year"),
+    }
+    for name, table in tables.items():
+        table.to_csv(folder.path / f"{name}.csv", index=False)
+    populations = [{"name": name, "table": f"{name}.csv"} for name in tables]
+    frailty = {"grid": False, "mixture_groups": 0}
+    return folder.configure(papers=[], populations=populations, frailty=frailty).run()
+
+
+@pytest.fixture(scope="module")
+def run(made_once):
+    return made_once("thin", fill)
+
+
+def prose(page):
+    return html.unescape(re.sub(r"(?s)<style.*?</style>|<[^>]+>", " ", page.read_text("utf-8")))
+
+
+def test_no_job_warns(run):
+    logs = list((run.results / "logs").rglob("*.log"))
+    assert len(logs) > 50
+    assert [log for log in logs if re.search("WARNING|ERROR", log.read_text("utf-8"))] == []
+
+
+def test_no_page_shows_a_raw_missing_value(run):
+    pages = list(run.results.rglob("*.html"))
+    assert len(pages) == 7 + 2  # with the atlas and the front page
+    for page in pages:
+        assert not re.findall(r"\b(?:nan|NaN|inf|None)\b|<NA>", prose(page)), page
+
+
+def test_thin_data_get_no_verdict_and_no_place_in_the_atlas(run):
+    atlas = run.table("atlas/atlas.csv").set_index("population")
+    assert set(atlas.loc[THIN, "verdict"]) == {"too_thin"}
+    assert atlas.loc[THIN, ["sigma2", "peak_age"]].isna().all(axis=None)
+    assert atlas.loc["few_cohorts", "verdict"] == "detected"
+
+
+def test_one_year_gets_aging_rates_in_five_year_age_groups(run):
+    assert set(run.table("one_year/figures/aging_rate.csv")["age_span"]) == {5}
+
+
+def test_cohorts_from_period_cells_are_called_approximated(run):
+    tables = [pd.read_csv(file) for file in (run.results / "few_cohorts/tables").glob("*.csv")]
+    views = [set(table["view"]) - {"periods"} for table in tables if "view" in table]
+    assert len(views) >= 3
+    assert set.union(*views) == {"approximated cohorts"}
+
+
+def test_the_verdict_says_that_a_table_without_dates_may_be_a_period(run):
+    assert "`year` if it is a period" in run.table("undated/verdict.csv")["text"][0]
+    assert "`year`" not in run.table("few_cohorts/verdict.csv")["text"][0]
+
+
+def test_causes_keep_their_labels_and_a_panel_each(run):
+    text = prose(run.results / "only_causes/index.html")
+    assert all(cause in text for cause in CAUSES)
+    panels = run.table("only_causes/figures/cause_aging_rate.csv")["panel"]
+    assert panels.nunique(dropna=False) == len(CAUSES)
+
+
+def test_causes_without_cohorts_say_which_periods_they_use(run):
+    text = prose(run.results / "only_causes/index.html")
+    assert "medians over periods" in text
+    assert "fill no whole period: 2000, 2006-2007" in text
