@@ -59,7 +59,10 @@ class AgeWindow:
         cut = batch.ages(self.first, self.age_max)
         keep = np.asarray(cut.observed.any(axis=0))
         if not keep.any():
-            raise TooLittleData(f"No {_noun(batch)} has a death rate at the ages to be fitted.")
+            raise TooLittleData(
+                f"No {_noun(batch)} has a death rate at the ages to be fitted, which start at "
+                f"{self.first or 0:g}. `age_min` and `age_max` under `fits` set them."
+            )
         if not self.include_short:
             keep &= ~self.is_short(batch)
         if not keep.any():

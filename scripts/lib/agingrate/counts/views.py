@@ -42,7 +42,8 @@ def schedules(
     else:
         result = _regroup(cells, view, span, age_span)
     if not result.observed.any():
-        raise TooLittleData(f"The years and ages of the data form no whole {view} cell this wide.")
+        noun = view.replace("_", "-")
+        raise TooLittleData(f"The years and ages of the data form no whole {noun} cell this wide.")
     return result.take(np.asarray(result.observed.any(axis=0)))
 
 

@@ -111,7 +111,10 @@ class Design:
         """Raises `TooLittleData` if no cohort can be fitted."""
         counts = self._within_years(counts)
         view = cohort_view if self.cells == "age" else cohorts_by_calendar_year
-        batch = view(counts, sex, cause).ages(self.window.first, self.window.age_max)
+        try:
+            batch = view(counts, sex, cause).ages(self.window.first, self.window.age_max)
+        except TooLittleData as reason:
+            raise TooLittleData(f"The models are for cohorts. {reason}") from None
         batch = batch.years(self.first_cohort, self.last_cohort)
         usable = (batch.observed & (batch.deaths > 0)).sum(axis=0) >= _LEAST_CELLS
         if not usable.any():

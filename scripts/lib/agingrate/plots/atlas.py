@@ -25,8 +25,9 @@ def side_by_side(numbers: pd.DataFrame) -> Figure:
     """A line for each population, and a panel for each quantity."""
     names, sexes = list(numbers["population"].unique()), sorted(numbers["sex"].unique())
     titles = numbers.drop_duplicates("population")["label"]
-    figure, grid = panels(1, len(_PANELS), height=0.8 + 0.26 * len(names), sharey=True)
-    for axes, (name, (title, ends)) in zip(grid[0], _PANELS.items(), strict=True):
+    known = {name: panel for name, panel in _PANELS.items() if numbers[name].notna().any()}
+    figure, grid = panels(1, len(known), height=0.8 + 0.26 * len(names), sharey=True)
+    for axes, (name, (title, ends)) in zip(grid[0], known.items(), strict=True):
         least = 0.0 if name in ("inverse_alpha", "sigma2") else None
         limits = limits_for(numbers[[name, *(name + end for end in ends)]], least)
         if name == "peak_age":

@@ -1,6 +1,7 @@
 """The atlas page."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,11 @@ def sections(tables: Mapping[str, pd.DataFrame], titles: Mapping[str, str]) -> I
 
 
 def _worded(table: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
-    words = {"population": titles, "sex": labels.SEX_LABELS}
+    words: dict[str, Any] = {
+        "population": titles,
+        "sex": labels.SEX_LABELS,
+        "view": labels.view_label,
+    }
     return table.assign(
         **{name: table[name].map(to) for name, to in words.items() if name in table}
     )
@@ -61,7 +66,9 @@ def _comparison(rows: pd.DataFrame, titles: Mapping[str, str]) -> Section:
     ]
     table = Table(
         "side_by_side",
-        "α = ∞ means no heterogeneity; a peak age of −∞, an aging rate that only falls.",
+        "σ² is the median over all cohorts, and the peak age that over those with significant "
+        "deceleration. α = ∞ means no heterogeneity; a peak age of −∞, an aging rate that only "
+        "falls.",
         shown.replace({"verdict": {"_": " "}, "robustness": {"_": " "}}, regex=True),
         {"alpha": "α", "theta": "θ", "sigma2": "σ²"},
         {"alpha": ".1f", "theta": ".4f", "sigma2": ".3f", "peak_age": ".1f"},
