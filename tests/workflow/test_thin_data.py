@@ -84,6 +84,7 @@ def test_cohorts_from_period_cells_are_called_approximated(run):
     views = [set(table["view"]) - {"periods"} for table in tables if "view" in table]
     assert len(views) >= 3
     assert set.union(*views) == {"approximated cohorts"}
+    assert "period cells for: few_cohorts." in prose(run.results / "atlas/index.html")
 
 
 def test_the_verdict_says_that_a_table_without_dates_may_be_a_period(run):

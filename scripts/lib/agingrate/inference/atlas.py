@@ -11,7 +11,10 @@ from agingrate.arrays import Floats
 
 _GMP = ["alpha", "alpha_se", "theta", "theta_se"]
 _ESTIMATES = [name + end for name in ("sigma2", "peak_age") for end in ("", "_q1", "_q3")]
-_VERDICT = ["sex", "verdict", "robustness", "schedules", "significant", "age_unit", *_ESTIMATES]
+_VERDICT = [
+    *("sex", "verdict", "robustness", "approximated", "schedules", "significant", "age_unit"),
+    *_ESTIMATES,
+]
 POINT_COLUMNS = ["population", "sex", "view", "start", "span", "senescent_rate", "peak_age"]
 SLOPE_COLUMNS = [
     *("population", "sex", "view", "schedules", "with_peak", "groups"),

@@ -77,7 +77,10 @@ def _comparison(rows: pd.DataFrame, titles: Mapping[str, str]) -> Section:
     figure = (
         [Figure("side_by_side", caption, numbers, side_by_side, key=True)] if has_numbers else []
     )
-    return Section("Populations side by side", [*figure, table], [finding])
+    approximated = rows.loc[rows["approximated"].eq(True), "population"].map(titles).unique()
+    note = f"Cohorts are approximated from period cells for: {'; '.join(approximated)}."
+    notes = Notes([note] if len(approximated) else [])
+    return Section("Populations side by side", [*figure, table, notes], [finding])
 
 
 def _third_prediction(tables: Mapping[str, pd.DataFrame], titles: Mapping[str, str]) -> Section:
