@@ -88,7 +88,7 @@ def test_cohorts_from_period_cells_are_called_approximated(run):
 
 
 def test_the_verdict_says_that_a_table_without_dates_may_be_a_period(run):
-    assert "`year` if it is a period" in run.table("undated/verdict.csv")["text"][0]
+    assert "<code>year</code> if it is a period" in (run.results / "report.html").read_text("utf-8")
     assert "`year`" not in run.table("few_cohorts/verdict.csv")["text"][0]
 
 

@@ -31,7 +31,8 @@ _TEMPLATES = jinja2.Environment(
 
 def _prose(text: str) -> Markup:
     """Escaped text, in which a config key between backticks is set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    # Given Markup in place of a plain string, `re.sub` would escape the tags too.
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _finding(text: str) -> Markup:
