@@ -41,6 +41,9 @@ rule all:
 
 onstart:
     hold_lock()
+    if workflow.local_exec:
+        # Under its limit on submissions, Snakemake keeps polling for every job that has ended.
+        workflow.scheduler.job_rate_limiter = None
 
 
 onsuccess:

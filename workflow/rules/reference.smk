@@ -4,7 +4,7 @@ from agingrate.papers.catalogue import PAPERS
 
 REFERENCE_TABLES = ["scorecard", "atlas/atlas", "atlas/slopes", "atlas/pooled_slopes"]
 REFERENCE_FIGURES = {
-    "papers/horiuchi": ["figure_1", "figure_5"],
+    "papers/horiuchi": ["figure_1", "figure_3", "figure_5"],
     "SWE": ["verdict"],
     "JPN": ["verdict"],
     "atlas": ["side_by_side", "peak_against_level"],
