@@ -102,6 +102,7 @@ def _plain_log_labels(axes: Axes) -> None:
                 steps = (1.0, 2.0, 5.0) if high > 4 * low else (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)
                 axis.set_major_locator(LogLocator(subs=steps))
             axis.set_major_formatter(FuncFormatter(_log_label))
+        if isinstance(axis.get_minor_formatter(), LogFormatter):
             axis.set_minor_formatter(NullFormatter())
 
 
