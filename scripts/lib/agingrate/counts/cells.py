@@ -13,6 +13,8 @@ from agingrate.counts.schedules import Schedules
 from agingrate.counts.table import COLUMNS, Layout, layout_of
 from agingrate.errors import TooLittleData
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class LexisCells:
@@ -60,6 +62,35 @@ class LexisCells:
     @cached_property
     def layout(self) -> Layout:
         return layout_of(self.year, self.cohort)
+
+    @cached_property
+    def census_ages(self) -> Floats | None:
+        """The ages at which the living were counted, if the exposure was made from those counts.
+
+        It was if in every cell it is the width times `at_risk` less half of those who leave: the
+        deaths, or all who are missing from the next cell. A cohort that only deaths leave shows
+        this without `at_risk`.
+        """
+        known = np.isfinite(self.deaths) & (self.exposure > 0)
+        is_counted = not np.isnan(self.at_risk[known]).any()
+        if self.layout == "lexis" or (self.layout == "period" and not is_counted):
+            return None
+        dates = np.nan_to_num([self.cohort, self.year])
+        order = np.lexsort([self.age, *dates])
+        age, end, deaths = (each[order] for each in (self.age, self.ages.end, self.deaths))
+        known = known[order]
+        mean_alive = (self.exposure / self.age_span)[order]
+        alive = self.at_risk[order] if is_counted else mean_alive + deaths / 2
+        leaving, slack = 2 * (alive - mean_alive), _ROUNDING * alive
+        goes_on = np.isclose(end[:-1], age[1:]) & ~np.diff(dates[:, order]).any(axis=0)
+        missing = np.r_[np.where(goes_on, -np.diff(alive), np.nan), np.nan]
+        halved = np.abs(leaving - missing) <= slack
+        halved |= is_counted & (np.abs(leaving - deaths) <= slack)
+        # Nothing tells how many were censored in the last cell.
+        possible = halved | (np.isnan(missing) & (leaving >= deaths - slack))
+        if not (possible[known].all() and halved[known & (deaths > 0)].any()):
+            return None
+        return np.unique(np.r_[age, end].round(9))
 
     @property
     def ages(self) -> Intervals:

@@ -20,6 +20,9 @@ class Schedules:
 
     `variance_factor` is Var(deaths) / E(deaths) when the source cells are Poisson. It is below 1
     for approximated cohorts, whose deaths are an average of neighbouring cells.
+
+    `census_ages` is set where the exposure is not observed but made from the numbers alive at those
+    ages, with each death in the middle of its interval.
     """
 
     sex: str
@@ -34,6 +37,7 @@ class Schedules:
     exposure: Floats
     at_risk: Floats
     variance_factor: float = 1.0
+    census_ages: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.start)

@@ -44,6 +44,7 @@ def schedules(
     if not result.observed.any():
         noun = view.replace("_", "-")
         raise TooLittleData(f"The years and ages of the data form no whole {noun} cell this wide.")
+    result = replace(result, census_ages=cells.census_ages)
     return result.take(np.asarray(result.observed.any(axis=0)))
 
 

@@ -4,7 +4,7 @@ Hazards come as (node, age group, schedule) arrays.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Self
 
@@ -12,6 +12,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from agingrate.arrays import Floats, Indices
+
+# Of the highest actuarial rate, which is reached when nobody survives.
+_NEARLY_ALL = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,10 +131,72 @@ class CentralRate(Cells):
         return rates, weights
 
 
+@dataclass(frozen=True, eq=False)
+class ActuarialRate(CentralRate):
+    """Deaths over the person-years that result if each death is put midway between two censuses.
+
+    For one interval of width w that is q / [w (1 - q/2)]. It never exceeds 2/w, so that taken for
+    a central rate it shows a plateau where there is none.
+    """
+
+    census_ages: Floats = field(kw_only=True)
+
+    @cached_property
+    def order(self) -> int:
+        is_narrow = len(self.age) >= 15 and np.max(self.age_span) <= 1
+        return 2 if is_narrow and len(self._censuses) == 2 else 6
+
+    def rates_and_weights(self, hazard: Floats) -> tuple[Floats, Floats]:
+        if self.competing is None:
+            return self._of_all_causes(hazard)
+        total, by_total = self._of_all_causes(hazard + self.competing)
+        own, by_own = super().rates_and_weights(hazard)
+        both = own + self.competing
+        share = own / both
+        return total * share, by_total * share + by_own * (total * (1 - share) / both)
+
+    def steady_hazard(self, rates: Floats) -> Floats:
+        """The constant hazards that would give these rates of all causes, short of infinity."""
+        step = np.diff(self._censuses, axis=0).max(axis=0)[:, None]
+        return np.asarray(2 / step * np.arctanh(np.minimum(rates * step / 2, _NEARLY_ALL)))
+
+    def _of_all_causes(self, hazard: Floats) -> tuple[Floats, Floats]:
+        integrate, years = self._trapezoids
+        cumulative = np.einsum("kna,nas->kas", integrate, hazard)
+        alive = np.exp(-cumulative)
+        lived = years * alive
+        exposure = lived.sum(axis=0)
+        rates = -np.expm1(-cumulative[-1]) / exposure
+        by_cumulative = rates * lived
+        by_cumulative[-1] += alive[-1]
+        return rates, np.einsum("kna,kas->nas", integrate, by_cumulative / exposure)
+
+    @cached_property
+    def _censuses(self) -> Floats:
+        """(census, age group): the time since the group began. Shorter lists repeat their last."""
+        first = np.searchsorted(self.census_ages, self.age - 1e-8)
+        last = np.searchsorted(self.census_ages, self.age + self.age_span - 1e-8)
+        places = np.minimum(first + np.arange((last - first).max(initial=1) + 1)[:, None], last)
+        return np.asarray(self.census_ages[places] - self.census_ages[first])
+
+    @cached_property
+    def _trapezoids(self) -> tuple[Floats, Floats]:
+        """What integrates the hazard up to each census, and the time that each stands for."""
+        times = self._censuses
+        integrate = _integrals(self.order, times / times[-1]).swapaxes(0, 1) * self.age_span
+        padded = np.concatenate([times[:1], times, times[-1:]])
+        return integrate, (padded[2:] - padded[:-2])[:, :, None] / 2
+
+
 @cache
 def _gauss_legendre(order: int) -> tuple[Floats, Floats, Floats]:
     """Nodes and weights on (0, 1), and the matrix that integrates from 0 up to each node."""
     nodes, weights = legendre.leggauss(order)
-    interpolants = np.linalg.inv(legendre.legvander(nodes, order - 1))
-    integrals = legendre.legval(nodes, legendre.legint(interpolants, lbnd=-1)).T
-    return (nodes + 1) / 2, weights / 2, integrals / 2
+    return (nodes + 1) / 2, weights / 2, _integrals(order, (nodes + 1) / 2).T
+
+
+def _integrals(order: int, fractions: Floats) -> Floats:
+    """Along a new first axis, each node's weight in the integral from 0 up to each fraction."""
+    interpolants = np.linalg.inv(legendre.legvander(legendre.leggauss(order)[0], order - 1))
+    antiderivatives = legendre.legint(interpolants, lbnd=-1)
+    return np.asarray(legendre.legval(2 * fractions - 1, antiderivatives) / 2)

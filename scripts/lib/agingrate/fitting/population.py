@@ -11,7 +11,7 @@ import pandas as pd
 from agingrate.arrays import Flags
 from agingrate.counts import ALL_CAUSES, Schedules
 from agingrate.counts.selection import schedules_to_fit
-from agingrate.fitting import CentralRate, Fit, Poisson
+from agingrate.fitting import Fit, Poisson
 from agingrate.fitting.schedules import FIT_KEYS, central_rates, fit_curves, fits_table
 
 COLUMNS = [
@@ -35,7 +35,8 @@ def fit_batches(
     """Each batch's fits by model. Batches on one grid of ages go through the fitter together."""
     groups = defaultdict(list)
     for index, batch in enumerate(batches):
-        grid = batch.age.tobytes(), batch.age_span.tobytes(), batch.cause == ALL_CAUSES
+        censuses = None if batch.census_ages is None else batch.census_ages.tobytes()
+        grid = batch.age.tobytes(), batch.age_span.tobytes(), censuses, batch.cause == ALL_CAUSES
         groups[grid].append(index)
     fits = {}
     for members in groups.values():
@@ -48,9 +49,8 @@ def fit_batches(
         likelihood = Poisson.of(
             np.hstack([part.deaths for part in parts]), np.hstack([part.exposure for part in parts])
         )
-        whole = fit_curves(
-            models, CentralRate(parts[0].age, parts[0].age_span, competing), likelihood
-        )
+        cells = replace(central_rates(parts[0]), competing=competing)
+        whole = fit_curves(models, cells, likelihood)
         owner = np.repeat(members, [len(part) for part in parts])
         for index in members:
             fits[index] = {name: part_of(fit, owner == index) for name, fit in whole.items()}

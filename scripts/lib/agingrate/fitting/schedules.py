@@ -9,7 +9,7 @@ import pandas as pd
 from agingrate.arrays import Floats
 from agingrate.counts import ALL_CAUSES, KEYS, Schedules, View, schedules
 from agingrate.errors import TooLittleData
-from agingrate.fitting.cells import Cells, CentralRate
+from agingrate.fitting.cells import ActuarialRate, Cells, CentralRate
 from agingrate.fitting.fit import Fit, fit
 from agingrate.fitting.likelihoods import Likelihood, Poisson
 from agingrate.fitting.models import CurveModel
@@ -22,13 +22,18 @@ FIT_KEYS = [*KEYS, "age_min", "age_max"]
 def central_rates(batch: Schedules, counts: pd.DataFrame | None = None) -> CentralRate:
     """The batch's age groups. For one cause, `counts` supplies the rate of the other causes."""
     cells = CentralRate(batch.age, batch.age_span)
+    if batch.census_ages is not None:
+        cells = ActuarialRate(batch.age, batch.age_span, census_ages=batch.census_ages)
     if counts is None or batch.cause == ALL_CAUSES:
         return cells
     try:
         total = _same_grid(counts, batch, batch.view)
     except TooLittleData:
         return cells
-    return replace(cells, competing=np.nan_to_num(np.maximum(total - batch.rates, 0)))
+    others = np.maximum(total - batch.rates, 0)
+    if isinstance(cells, ActuarialRate):
+        others *= cells.steady_hazard(total) / np.where(total > 0, total, 1.0)
+    return replace(cells, competing=np.nan_to_num(others))
 
 
 def _same_grid(counts: pd.DataFrame, batch: Schedules, view: View) -> Floats:

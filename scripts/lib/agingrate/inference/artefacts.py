@@ -47,6 +47,7 @@ def period_decline(subject: Subject) -> Floats:
     column = Intervals(periods.start, periods.span).holding(_cells(counts, "year", "year_span"))
     rate = np.where((row >= 0) & (column >= 0), rates[row, column], np.nan)
     cohorts = subject.at_all_ages(counts.assign(deaths=counts["exposure"] * rate))
+    cohorts = replace(cohorts, census_ages=batch.census_ages)
     found = pd.Series(_sigma2(_same_ages(cohorts, batch), subject), cohorts.start)
     return np.asarray(found.reindex(batch.start), float)
 

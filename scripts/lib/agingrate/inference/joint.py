@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from agingrate.arrays import Flags, Floats, Indices
-from agingrate.fitting import CentralRate, CurveModel, Poisson
+from agingrate.fitting import ActuarialRate, CentralRate, CurveModel, Poisson
 from agingrate.fitting.shared import by_group, common, trend
 from agingrate.inference.resampling import Noise, seed_for
 from agingrate.inference.subjects import Subject
@@ -151,13 +151,17 @@ def _by_year(cohorts: _Cohorts, residuals: Floats, size: Floats) -> tuple[Floats
 
 def _same_grid(pair: Sequence[Subject]) -> bool:
     ages = pd.concat(pd.Series(s.batch.age_span, s.batch.age) for s in pair)
-    return bool((ages.groupby(level=0).nunique() == 1).all())
+    is_alike = len({s.batch.census_ages is None for s in pair}) == 1
+    return is_alike and bool((ages.groupby(level=0).nunique() == 1).all())
 
 
 def _side_by_side(group: Sequence[Subject]) -> _Cohorts:
     age, first = np.unique(np.concatenate([s.batch.age for s in group]), return_index=True)
     age_span = np.concatenate([s.batch.age_span for s in group])[first]
-    model = CurveModel(group[0].law, CentralRate(age, age_span))
+    cells = CentralRate(age, age_span)
+    if censuses := [s.batch.census_ages for s in group if s.batch.census_ages is not None]:
+        cells = ActuarialRate(age, age_span, census_ages=np.unique(np.concatenate(censuses)))
+    model = CurveModel(group[0].law, cells)
 
     def joined(arrays: Sequence[Floats]) -> Floats:
         frames = (pd.DataFrame(x, s.batch.age) for x, s in zip(arrays, group, strict=True))

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from agingrate.arrays import Flags, Floats
 from agingrate.counts import Schedules
 from agingrate.fitting import CentralRate, Poisson
+from agingrate.fitting.schedules import central_rates
 from agingrate.inference.resampling import LEVEL, Noise, Seeds, open_interval
 
 # Third differences leave a straight LAR free, so that smoothing neither makes nor hides a slope.
@@ -39,7 +40,7 @@ class SplineFit:
 
     @cached_property
     def rates(self) -> Floats:
-        cells = CentralRate(self.batch.age, self.batch.age_span)
+        cells = central_rates(self.batch)
         return np.where(self.ok, cells.rates(_hazard(self.basis, cells, self.coefficients)), np.nan)
 
     def bands(self, age: Floats, level: float = LEVEL) -> dict[str, Floats]:
@@ -102,7 +103,7 @@ def fit_spline(batch: Schedules) -> SplineFit:
 
     Each schedule's smoothing is chosen by restricted likelihood, given its dispersion.
     """
-    cells, data = CentralRate(batch.age, batch.age_span), Poisson.of(batch.deaths, batch.exposure)
+    cells, data = central_rates(batch), Poisson.of(batch.deaths, batch.exposure)
     basis = _basis(batch)
     at_nodes, at_middles = basis(cells.nodes[:, :, 0]), basis(batch.mid_age)
     differences = np.diff(np.eye(at_middles.shape[1]), _ORDER, axis=0)
