@@ -108,6 +108,15 @@ def test_a_table_built_by_hand_is_not_changed_and_gets_no_human_ages():
     pd.testing.assert_frame_equal(table, before)
 
 
+def test_age_groups_are_not_taken_for_single_ages():
+    grid = {"years": range(2000, 2001), "ages": range(50, 105, 5)}
+    table = stationary_counts(named("gamma_makeham"), TRUTH, **grid, alive=1e5)
+    bare = table[["age", "deaths", "exposure"]]
+    with pytest.raises(ar.AgingrateError, match=r"mostly 5 apart.*`age_span`"):
+        ar.fit(bare)
+    assert ar.fit(bare.assign(age_span=5)).params.to_dict() == pytest.approx(TRUTH, rel=1e-3)
+
+
 def test_a_short_cohort_is_fitted_on_request_with_a_warning(counts):
     with pytest.warns(UserWarning, match="says little of frailty"):
         assert ar.fit(counts, "gompertz", start=1940).row["age_max"] < 85

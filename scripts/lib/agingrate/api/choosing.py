@@ -17,9 +17,21 @@ def checked(counts: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if not isinstance(counts, pd.DataFrame):
         raise AgingrateError("The counts must be a pandas table. Use agingrate.read for a file.")
     table = as_counts(counts)
+    if "age_span" not in counts:
+        _require_single_ages(table["age"].unique())
     # pandas copies attrs in every operation.
     table.attrs = {}
     return table, counts.attrs.get("age_unit", "units" if layout(table) == "undated" else "years")
+
+
+def _require_single_ages(ages: np.ndarray) -> None:
+    """Age groups taken for single ages would give a wrong level and slope, and no aging rates."""
+    steps = np.diff(np.sort(ages))
+    if steps.size and np.isclose(steps, 1).mean() <= 0.5:
+        raise AgingrateError(
+            f"The ages are mostly {np.median(steps):g} apart, and the table does not say how wide "
+            "each group is. Add a column `age_span`, left empty for an open group."
+        )
 
 
 def labels(counts: pd.DataFrame, column: str, wanted: str | None) -> list[str]:
