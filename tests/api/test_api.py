@@ -50,6 +50,23 @@ def test_intervals_hold_the_truth_and_the_summary_shows_them(fit):
     np.testing.assert_allclose(np.sqrt(np.diag(fit.cov_params())), fit.bse)
 
 
+def test_an_estimate_of_zero_does_not_narrow_the_other_intervals():
+    law, grid = named("gamma_makeham"), {"years": range(2000, 2001), "ages": range(50, 100)}
+    fits = [
+        ar.fit(stationary_counts(law, TRUTH | {"sigma2": v}, **grid, alive=2e4), **PERIOD)
+        for v in (-1e-3, 1e-3)
+    ]
+    assert [fit.status for fit in fits] == ["boundary", "converged"]
+    on_limit, beside = (fit.conf_int().loc[["a", "b"]] for fit in fits)
+    np.testing.assert_allclose(on_limit, beside, rtol=0.02)
+
+
+def test_le_bras_has_intervals_and_a_level_is_not_rounded(counts, fit):
+    limits = ar.fit(counts, "le_bras", **PERIOD).conf_int()
+    assert ((limits["lower"] > 0) & (limits["lower"] < limits["upper"])).all()
+    assert "99.9% intervals" in fit.summary(0.001)
+
+
 def test_gompertz_agrees_with_a_poisson_glm(counts):
     rows = counts.query("year == 2000 and age < 75")
     design = sm.add_constant(rows["age"] + 0.5)

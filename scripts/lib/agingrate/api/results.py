@@ -10,11 +10,15 @@ from scipy.special import ndtri
 from agingrate.counts import Schedules
 from agingrate.errors import AgingrateError
 from agingrate.fitting import Fit
+from agingrate.fitting.fit import propagate, root_of_diagonal
+from agingrate.fitting.newton import inverse
 from agingrate.fitting.schedules import fits_table
 from agingrate.inference.bootstrap import Bootstrap, bootstrap
 from agingrate.inference.profile import profile_interval
 from agingrate.inference.resampling import Noise, curve_of
 from agingrate.plots import labels
+
+_POSITIVE = ("a", "lambda0", "lambda", "mu")
 
 
 class Summary(str):
@@ -57,18 +61,26 @@ class FitResult:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals that allow for the dispersion.
 
-        They are from the profile likelihood for `c` and `sigma2`, which may be zero, and Wald
-        intervals for the others, on the log scale for `a`.
+        They are from the profile likelihood for those that may be zero, such as `c` and `sigma2`,
+        and Wald intervals for the others, on the log scale for those that must be positive. Unlike
+        `bse`, they take an estimate of zero as uncertain.
         """
-        level, factor = _level(alpha), self._batch.variance_factor
-        scale = Noise.of(self._fitted, factor).widened(level)[0]
-        margin = ndtri(1 - alpha / 2) * np.sqrt(scale) * self.bse
-        limits = pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
-        limits.loc["a"] = self.params["a"] * np.exp(
-            np.array([-1, 1]) * margin["a"] / self.params["a"]
+        level, factor, fitted = _level(alpha), self._batch.variance_factor, self._fitted
+        every = np.ones_like(fitted.optimum.free)
+        covariance = propagate(
+            fitted.model.documented(fitted.theta)[1], inverse(fitted.optimum.information, every)
         )
-        for name in self.params.index.intersection(["c", "sigma2"]):
-            limits.loc[name] = np.ravel(profile_interval(self._fitted, name, factor, level))
+        scale = Noise.of(fitted, factor).widened(level)
+        margins = ndtri(1 - alpha / 2) * np.sqrt(scale) * root_of_diagonal(covariance, every)
+        limits = pd.DataFrame(np.nan, self.params.index, ["lower", "upper"])
+        for name, value, margin in zip(fitted.model.names, self.params, margins, strict=True):
+            reach = np.array([-1, 1]) * margin
+            if fitted.model.bounds.get(name) == (0.0, np.inf):
+                limits.loc[name] = np.ravel(profile_interval(fitted, name, factor, level))
+            elif name in _POSITIVE:
+                limits.loc[name] = value * np.exp(reach / value)
+            else:
+                limits.loc[name] = value + reach
         return limits
 
     def predict(
@@ -119,7 +131,7 @@ class FitResult:
             "",
             table.to_string(float_format="{:.5g}".format),
             "",
-            f"Errors are plain; the {_level(alpha):.0%} intervals allow for the dispersion.",
+            f"Errors are plain; the {100 * _level(alpha):g}% intervals allow for the dispersion.",
         ]
         return Summary("\n".join(lines))
 
