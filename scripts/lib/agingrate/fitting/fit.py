@@ -17,8 +17,6 @@ from agingrate.fitting.objective import ScheduleLoss
 from agingrate.fitting.optimiser import MOST_STEPS, TOLERANCE, Optimum, Status, minimise
 
 STATUS_NAMES = np.array([status.name.lower() for status in Status])
-# Pearson's statistic is erratic in cells that expect fewer deaths than this.
-_LEAST_EXPECTED = 2.0
 # Log-likelihoods this close are the same maximum.
 SAME_MAXIMUM = 1e-3
 # Searches that run side by side: enough to share the cost of a step, few enough to stay in cache.
@@ -77,10 +75,9 @@ class Fit:
     @cached_property
     def pearson(self) -> tuple[Floats, Floats]:
         """Pearson's statistic in the cells that expect enough deaths, and its df (NaN if none)."""
-        residuals = self.likelihood.residuals(self.rates)
-        counted = (self.likelihood.expected(self.rates) >= _LEAST_EXPECTED) & np.isfinite(residuals)
-        df = counted.sum(axis=0) - self.optimum.free.sum(axis=0)
-        return (np.where(counted, residuals, 0.0) ** 2).sum(axis=0), np.where(df > 0, df, np.nan)
+        statistic, cells = self.likelihood.pearson(self.rates)
+        df = cells - self.optimum.free.sum(axis=0)
+        return statistic, np.where(df > 0, df, np.nan)
 
     @property
     def dispersion(self) -> Floats:

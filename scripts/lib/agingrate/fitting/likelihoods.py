@@ -11,6 +11,8 @@ from scipy.special import gammaln, xlogy
 from agingrate.arrays import Flags, Floats, Indices
 
 _TRACE = 1e-200
+# Pearson's statistic is erratic in cells that expect fewer deaths than this.
+_LEAST_EXPECTED = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,12 @@ class Likelihood(ABC):
         """Signed Pearson residuals; NaN in cells that are not used."""
         slope, weight = self.derivatives(rates)
         return -slope / np.sqrt(np.where(weight > 0, weight, np.nan))
+
+    def pearson(self, rates: Floats) -> tuple[Floats, Indices]:
+        """Pearson's statistic in the cells that expect enough deaths, and their number."""
+        residuals = self.residuals(rates)
+        counted = (self.expected(rates) >= _LEAST_EXPECTED) & np.isfinite(residuals)
+        return (np.where(counted, residuals, 0.0) ** 2).sum(axis=0), counted.sum(axis=0)
 
     def loss(self, rates: Floats) -> Floats:
         """Half the deviance of each schedule."""

@@ -48,8 +48,6 @@ COLUMNS = {
         *("year", "age", "age_span", "observed_hazard", "hazard", "residual", "period_effect"),
     ],
 }
-# Pearson's statistic is erratic in cells that expect fewer deaths than this.
-_LEAST_EXPECTED = 2.0
 _ZERO = 1e-6
 
 
@@ -86,10 +84,9 @@ def _dispersion(fitted: SharedFit) -> tuple[float, float]:
     """Pearson's statistic over its df, and those df. Both are NaN if there are none."""
     if not fitted.ok:
         return np.nan, np.nan
-    residuals = fitted.likelihood.residuals(fitted.rates)
-    counted = (fitted.likelihood.expected(fitted.rates) >= _LEAST_EXPECTED) & np.isfinite(residuals)
-    df = int(counted.sum() - fitted.optimum.free.sum())
-    return (float((residuals[counted] ** 2).sum() / df), df) if df > 0 else (np.nan, np.nan)
+    statistic, cells = fitted.likelihood.pearson(fitted.rates)
+    df = int(cells.sum() - fitted.optimum.free.sum())
+    return (float(statistic.sum() / df), df) if df > 0 else (np.nan, np.nan)
 
 
 def _scale(cohorts: CohortSet, fitted: SharedFit) -> float:

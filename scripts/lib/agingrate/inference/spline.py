@@ -20,7 +20,6 @@ _ORDER = 3
 _PENALTIES = np.logspace(-8, 6, 141)
 _STEPS_WITH_CHOICE, _MOST_STEPS = 6, 60
 _LEAST_AGES = 5
-_LEAST_EXPECTED = 2.0
 # Ages are well observed up to the one that leaves this many deaths, and this share of them.
 _TAIL_DEATHS, _TAIL_SHARE = 50.0, 0.005
 _DRAWS = 999
@@ -155,10 +154,9 @@ def _hazard(basis: BSpline, cells: CentralRate, coefficients: Floats) -> Floats:
 
 
 def _noise(data: Poisson, rates: Floats, edf: Floats, floor: float) -> Noise:
-    counted = data.expected(rates) >= _LEAST_EXPECTED
-    df = counted.sum(axis=0) - edf
-    df = np.where(df >= 1, df, np.nan)
-    return Noise((np.where(counted, data.residuals(rates), 0.0) ** 2).sum(axis=0) / df, df, floor)
+    statistic, cells = data.pearson(rates)
+    df = np.where(cells - edf >= 1, cells - edf, np.nan)
+    return Noise(statistic / df, df, floor)
 
 
 def _solve(

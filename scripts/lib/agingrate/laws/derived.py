@@ -13,6 +13,7 @@ from agingrate.arrays import Floats
 from agingrate.laws.baselines import Gompertz
 from agingrate.laws.curve import Curve, Parameters
 from agingrate.laws.frailties import Gamma
+from agingrate.laws.inversion import age_reaching
 from agingrate.laws.law import Law
 from agingrate.laws.rivals import Kannisto
 
@@ -22,6 +23,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _FRACTIONS = (_NODES + 1) / 2
 # A search for a peak ends where e^-25 of the cohort is left.
 _EXTINCT = 25.0
+_USUAL_WAIT, _MOST_WAITS = 30.0, 1e4
 _GRID = np.linspace(0.0, 1.0, 201)[1:]
 
 
@@ -117,14 +119,15 @@ def _column(values: Floats, beside: Floats) -> Floats:
 
 
 def _age_reaching(curve: Curve, parameters: Parameters, age: ArrayLike, amount: float) -> Floats:
-    """Roughly where the hazard accumulated since `age` is `amount`, by bisection on a log scale."""
-    target = curve.cumulative_hazard(age, parameters) + amount
-    wait, factor = np.full(target.shape, 30.0), 1e4
-    for _ in range(10):
-        factor = np.sqrt(factor)
-        short = curve.cumulative_hazard(age + wait, parameters) < target
-        wait = np.where(short, wait * factor, wait / factor)
-    return np.asarray(age + wait)
+    """Roughly where the hazard accumulated since `age` is `amount`, or the last age tried."""
+    start = np.asarray(age, float)
+    target = curve.cumulative_hazard(start, parameters) + amount
+
+    def accumulated(waits: Floats) -> Floats:
+        return curve.cumulative_hazard(start + _USUAL_WAIT * waits, parameters)
+
+    waits = age_reaching(accumulated, target, np.log(_MOST_WAITS), halvings=10)
+    return np.asarray(start + _USUAL_WAIT * np.minimum(waits, _MOST_WAITS))
 
 
 def _highest(function: Callable[[Floats], Floats], curve: Curve, parameters: Parameters) -> Floats:

@@ -12,13 +12,18 @@ _LOG_RANGE = 40.0
 _HALVINGS = 58
 
 
-def age_reaching(rising: Callable[[Floats], Floats], target: ArrayLike) -> Floats:
+def age_reaching(
+    rising: Callable[[Floats], Floats],
+    target: ArrayLike,
+    log_range: float = _LOG_RANGE,
+    halvings: int = _HALVINGS,
+) -> Floats:
     """Solve rising(age) = target for each target: infinite if never, NaN for an unknown one."""
     target = np.asarray(target, float)
-    log_age, step = np.zeros(target.shape), _LOG_RANGE
+    log_age, step = np.zeros(target.shape), log_range
     with np.errstate(over="ignore", invalid="ignore"):
-        never = rising(np.full(target.shape, np.exp(_LOG_RANGE))) < target
-        for _ in range(_HALVINGS):
+        never = rising(np.full(target.shape, np.exp(log_range))) < target
+        for _ in range(halvings):
             step /= 2
             log_age = log_age + np.where(rising(np.exp(log_age)) < target, step, -step)
     return np.where(np.isnan(target), np.nan, np.where(never, np.inf, np.exp(log_age)))
