@@ -3,6 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
+from scipy.stats import burr12
 
 from agingrate.fitting import CentralRate, MidAge, Poisson
 from agingrate.fitting.schedules import fit_curves
@@ -47,6 +48,29 @@ def test_against_quadrature_and_search(name):
     assert modal_age(law, p) == pytest.approx(mode, abs=1e-3)
     peak = highest(lambda x: law.aging_rate(x, p)) if "c" in p else -np.inf
     assert peak_age(law, p) == pytest.approx(peak, abs=1e-3)
+
+
+@pytest.mark.parametrize("sigma2", [0.4, 1.0, 2.0, 2.5, 3.2])
+def test_gamma_weibull_with_a_long_tail_has_the_mode_and_mean_of_burrs_distribution(sigma2):
+    a, b = 1e-3, 3.0
+    scale = (b / (a * sigma2)) ** (1 / b)
+    mean = burr12(b, 1 / sigma2, scale=scale).mean() if sigma2 < b else np.inf
+    found = derived(named("gamma_weibull"), {"a": a, "b": b, "sigma2": sigma2})
+    assert found["life_expectancy"] == pytest.approx(mean, rel=2e-4)
+    assert found["modal_age"] == pytest.approx(scale * ((b - 1) / (b / sigma2 + 1)) ** (1 / b))
+
+
+@pytest.mark.parametrize("name", ["gamma_weibull_makeham", "log_quadratic"])
+def test_a_hazard_that_ends_by_falling_has_no_plateau(name):
+    law, p = named(name), EXAMPLES[name] | {"sigma2": 0.01}
+    assert law.hazard(1000.0, p) < law.hazard(400.0, p)
+    assert np.isnan(plateau(law, p))
+    assert plateau(law, p | {"sigma2": 0.0, "k": 0.0}) == np.inf
+
+
+def test_le_bras_has_the_plateau_that_its_hazard_reaches():
+    law, p = named("le_bras"), {"lambda0": 0.8, "mu0": 0.005, "lambda": 0.12, "mu": 1e-6}
+    assert plateau(law, p) == pytest.approx(law.hazard(500.0, p))
 
 
 def test_what_does_not_exist_keeps_its_side():

@@ -15,12 +15,16 @@ from agingrate.laws.curve import Curve, Parameters
 from agingrate.laws.frailties import Gamma
 from agingrate.laws.inversion import age_reaching
 from agingrate.laws.law import Law
-from agingrate.laws.rivals import Kannisto
+from agingrate.laws.le_bras import LeBras
+from agingrate.laws.rivals import Kannisto, LogQuadratic
 
 QUANTITIES = ("peak_age", "plateau", "modal_age", "life_expectancy")
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _FRACTIONS = (_NODES + 1) / 2
+_NEGLIGIBLE = 1e-6
+_LOG_WAITS = 8 * (np.arange(6)[:, None] + _FRACTIONS).ravel()
+_LOG_WEIGHTS = np.tile(4 * _WEIGHTS, 6)
 # A search for a peak ends where e^-25 of the cohort is left.
 _EXTINCT = 25.0
 _USUAL_WAIT, _MOST_WAITS = 30.0, 1e4
@@ -61,8 +65,16 @@ def plateau(curve: Curve, parameters: Parameters) -> Floats:
         return np.where(b > 0, b / v + c, np.nan)
     if isinstance(curve, Kannisto):
         return np.where(b > 0, 1 + c, np.nan)
+    if isinstance(curve, LeBras):
+        return np.asarray(np.add(parameters["mu0"], parameters["lambda0"]), float)
     end = _age_reaching(curve, parameters, 0.0, _EXTINCT)
-    return np.where(curve.aging_rate(end, parameters) > 0, np.inf, np.nan)
+    rises = curve.aging_rate(end, parameters) > 0
+    # These turn down in the end, however late: gamma-Weibull falls as b / (sigma2 x).
+    if isinstance(curve, LogQuadratic):
+        rises &= np.asarray(parameters["k"]) >= 0
+    elif isinstance(curve, Law) and curve.frailty == Gamma():
+        rises &= v == 0
+    return np.where(rises, np.inf, np.nan)
 
 
 @np.errstate(all="ignore")
@@ -100,7 +112,14 @@ def life_expectancy(curve: Curve, parameters: Parameters, age: ArrayLike = 0.0) 
     stretch = 1 / (1 - fractions)
     late = scale * weights * stretch**2 * surviving(middle + scale * fractions * stretch)
     total = early.sum(axis=0) + late.sum(axis=0)
-    return np.where(np.isnan(before), np.nan, np.where(late[-1] < 1e-3 * total, total, np.inf))
+    if (is_slow := late[-1] > _NEGLIGIBLE * total).any():
+        # Survival that falls as a power of age is smooth in the logarithm of age.
+        waits = scale * np.exp(_column(_LOG_WAITS, middle))
+        pieces = _column(_LOG_WEIGHTS, middle) * waits * surviving(middle + waits - scale)
+        slow = early.sum(axis=0) + pieces.sum(axis=0)
+        ends = pieces[-len(_NODES) :].sum(axis=0) < 1e-3 * slow
+        total = np.where(is_slow, np.where(ends, slow, np.inf), total)
+    return np.where(np.isnan(before), np.nan, total)
 
 
 def _is_logistic(curve: Curve) -> bool:
@@ -134,7 +153,8 @@ def _highest(function: Callable[[Floats], Floats], curve: Curve, parameters: Par
     """The age of the highest interior maximum; without one, infinite on the higher side."""
     end = _age_reaching(curve, parameters, 0.0, _EXTINCT)
     # Steps grow with age, as a law that ends by falling can take very long to kill its cohort.
-    ages = end * _column(_GRID, end) ** 2
+    median = _age_reaching(curve, parameters, 0.0, np.log(2))
+    ages = median * np.expm1(_column(_GRID, end) * np.log1p(end / median))
     values = function(ages)
     is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] > values[2:])
     best = np.where(is_peak, values[1:-1], -np.inf).argmax(axis=0)[None]
