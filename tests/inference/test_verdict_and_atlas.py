@@ -66,6 +66,14 @@ def test_frailty_is_detected_at_its_true_age_and_never_called_proven(simulate, a
     assert verdict_table(["total"], tables)["robustness"][0] == "fragile"
 
 
+def test_cohorts_without_calendar_years_are_not_called_robust(simulate, analyse):
+    counts = simulate(years=range(1900, 1903))
+    tables, row = analyse(as_counts(counts.assign(cohort=counts["year"], year=np.nan)))
+    assert tables["artefacts"]["sigma2_period_decline"].isna().all()
+    assert (row["verdict"], row["robustness"]) == ("detected", "not_checked")
+    assert "Period change can imitate frailty" in row["text"]
+
+
 @pytest.mark.parametrize(
     ("sigma2", "alive", "expected"),
     [(0.0, 45e3, "not_detected"), (0.0, 600, "too_thin"), (0.15, 45e3, "detected")],

@@ -131,6 +131,8 @@ def _robustness(
     is_contradicted = is_human and summary["late_change_spline"] >= 0
     if is_explained or is_contradicted or share < 0.5:
         return "fragile"
-    if variants.empty or not has_artefacts or np.isnan(summary["late_change_spline"]):
+    # People live through changing times, which data without calendar years do not show.
+    is_unchecked = not has_artefacts or (is_human and np.isnan(summary["sigma2_period_decline"]))
+    if variants.empty or is_unchecked or np.isnan(summary["late_change_spline"]):
         return "not_checked"
     return "robust" if share == 1 else "mostly_robust"

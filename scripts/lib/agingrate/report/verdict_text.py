@@ -162,6 +162,8 @@ def _artefacts(row: Mapping[str, Any]) -> list[str]:
     ]
     sentences = [f"Without any frailty, {', and '.join(parts)}."] if parts else []
     share = row["overstated_share"]
+    if math.isnan(row["sigma2_period_decline"]) and not math.isnan(share):
+        sentences.append("Period change can imitate frailty, and these data cannot show how much.")
     if math.isinf(share):
         sentences.append(
             "Ages overstated by ten years, in up to 30% of people, would not explain it all."
