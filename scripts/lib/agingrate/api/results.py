@@ -89,7 +89,8 @@ class FitResult:
         """`hazard`, `aging_rate` and `survival` from the first fitted age, at exact ages.
 
         By default these are the middles of the fitted age groups. With `alpha`, the first two get
-        pointwise bootstrap bands, `_low` and `_high`.
+        pointwise bootstrap bands, `_low` and `_high`. For one cause of death, `survival` is what it
+        would be if there were no other.
         """
         age = self._batch.mid_age if ages is None else np.atleast_1d(np.asarray(ages, float))
         law, parameters, first = (
@@ -113,7 +114,8 @@ class FitResult:
         """The age of peak LAR, the plateau, the modal age and life expectancy at the first age.
 
         Intervals are from 999 bootstrap replicates, and `undefined` is the share of them in which
-        the quantity does not exist. It is then infinite, on the side to which it ran off.
+        the quantity does not exist. It is then infinite, on the side to which it ran off. For one
+        cause of death, the modal age and life expectancy are those without any other cause.
         """
         row = self._bootstrap(alpha, seed).quantities(self.row["age_min"]).iloc[0]
         names = [name for name in row.index if f"{name}_low" in row.index]

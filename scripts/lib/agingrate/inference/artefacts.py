@@ -80,8 +80,8 @@ def pooling(subject: Subject) -> tuple[float, Floats]:
 def overstated_share(subject: Subject) -> Floats:
     """The share of people ten years younger than recorded that would give each estimate of sigma2.
 
-    Everyone follows the frailty-free fit, and the share is that at the first age. It is 0 where
-    sigma2 is, and inf where not even 30% would do.
+    Everyone follows the frailty-free fit, and the share is that at the batch's first age. It is 0
+    where sigma2 is, and inf where not even 30% would do.
     """
     batch, law, fitted = subject.batch, subject.null_law, subject.fitted
     cells, parameters = central_rates(batch), subject.null.parameters
