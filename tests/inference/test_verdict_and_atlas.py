@@ -103,6 +103,15 @@ def test_thin_data_get_a_reason_and_no_verdict(simulate, analyse, shape, reason)
     assert ("not their frailty" in row["text"]) == (reason == "periods_only")
 
 
+@pytest.mark.parametrize(("first_age", "counted"), [(60, False), (55, True)])
+def test_the_estimate_does_not_decide_which_cohorts_count(simulate, settings, first_age, counted):
+    counts = simulate(0.05, range(1801, 2001, 5), range(first_age, 90, 5), alive=1500)
+    (subject,) = subjects(counts, *settings())[0]
+    whole = subject.take(subject.batch.observed.all(axis=0))
+    assert set(whole.fitted.status) == {"converged", "boundary"}
+    assert set(whole.usable) == {counted}
+
+
 def test_falling_rates_have_no_rise_to_slow(simulate, analyse):
     counts = simulate(years=range(2000, 2002))
     counts["deaths"] = np.rint(counts["exposure"] * 0.05 * np.exp(-0.04 * (counts["age"] - 50)))

@@ -75,7 +75,9 @@ class Subject:
     @property
     def usable(self) -> Flags:
         """The schedules that a verdict can rest on."""
-        has_df = Noise.of(self.fitted).df >= LEAST_DF
+        # A parameter on its limit counts, or a lack of ages would select the fits without frailty.
+        cells = Noise.of(self.fitted).df + self.fitted.optimum.free.sum(axis=0)
+        has_df: Flags = cells - self.fitted.size >= LEAST_DF
         return self.long & self.resampled & has_df & self.fitted.ok & self.null.ok
 
     def take(self, chosen: Flags) -> Self:
