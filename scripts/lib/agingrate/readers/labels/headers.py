@@ -65,11 +65,14 @@ QUANTITY_NAMES = {
     ),
     "at_risk": phrases("at risk, n risk, nrisk, alive, survivors, initial exposure"),
     "censored": phrases("censored, censor, cens, n censor, lost, withdrawn, escaped, removed"),
-    "value": phrases("value, values, obs value, count, counts, number, n, antal, anzahl, valor"),
+    "value": phrases(
+        """value, values, val, obs value, count, counts, number, n, antal, anzahl, valor, nombre,
+        effectif, aantal"""
+    ),
 }
 _FILLER = phrases(
     """of, no, nr, num, the, in, observed, actual, size, thousands, thousand, 000s, mid, midyear,
-    mean, average, resident, estimate, estimates, estimated, central"""
+    mean, average, resident, estimate, estimates, estimated, central, de"""
 )
 # Words that make a header something else than the dimension or quantity that it names.
 _DERIVED = phrases(
@@ -143,12 +146,13 @@ def parse_heading(header: str) -> Heading:
         return Heading()
     if parse_year(header):
         return Heading(year=header)
-    if sex := parse_sex(header):
+    if (sex := parse_sex(header)) and not quantities_named_in(header):
         return Heading(sex=sex)
     text = _UNIT_REMARK.sub(" ", plain(_spaced(header)).replace("_", " "))
     text = re.sub(r"[(\[]([^)\]]*)[)\]]", lambda inside: _kept(inside[1]), text)
     # `p1951`: a lone p before a number is a population, and after one an open age.
     text = re.sub(r"^p ?(?=\d)", "value ", text)
+    text = re.sub(r"\b[dl]'(?=\w)", "", text)
     tokens = re.findall(r"\d+(?:\.0+\b)?|[^\W\d_]+|[+<>≥%]|(?<=\d) ?-", text)
     remaining = f" {' '.join(token.strip() for token in tokens)} "
     remaining, quantities = _take(remaining, _QUANTITY_PHRASES)
