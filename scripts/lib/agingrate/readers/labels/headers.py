@@ -45,19 +45,21 @@ QUANTITY_NAMES = {
     "deaths": phrases(
         """deaths, death, dx, d, ndx, dth, dths, died, dead, events, döda, døde, dødsfall, dödsfall,
         kuolleet, gestorbene, sterbefälle, todesfälle, décès, defunciones, muertes, óbitos, decessi,
-        morti, overledenen, sterfte, zgony, zemřelí, умершие, 死亡数, 死亡, 사망자수"""
+        morti, overledenen, sterfte, zgony, zemřelí, умершие, 死亡数, 死亡, 사망자수,
+        dxt, dánir, surnud"""
     ),
     "exposure": phrases(
         """exposure, exposures, ex, e, nex, exp, expo, expos, etr, exposure to risk, person years,
         person year, personyears, py, pys, pyrs, pyr, pyears, person time, years lived, life years,
         risk time, central exposure, exposed to risk, person days, personår, risktid, personenjahre,
-        exposition, exposición"""
+        exposition, exposición, years at risk, time at risk, days at risk, months at risk,
+        person months, ecx, exc, ext"""
     ),
     "population": phrases(
         """population, populations, pop, popn, px, inhabitants, residents, folkmängd,
         medelfolkmängd, befolkning, folkemengde, middelfolkemengde, folketal, väestö, väkiluku,
         keskiväkiluku, bevölkerung, einwohner, población, população, popolazione, bevolking,
-        ludność, население, 人口, 인구"""
+        ludność, население, 人口, 인구, nnx, mannfjöldi, rahvaarv"""
     ),
     "rate": phrases(
         """rate, rates, mx, nmx, death rate, death rates, mortality rate, mortality rates,
@@ -161,6 +163,8 @@ def parse_heading(header: str) -> Heading:
     named += ["rate"] if "deaths" in named and rates_per(header) else []
     quantity = "rate" if "rate" in named else "exposure" if "exposure" in named else None
     quantity = quantity or ("population" if "population" in named else next(iter(named), None))
+    if quantity == "exposure" and "initial" in words(_spaced(header)).split():
+        quantity = "at_risk"
     sexes = [sex for sex in sexes if sex != "total"] or sexes
     sex = "total" if len(set(sexes)) > 1 else next(iter(sexes), None)
     rest = " ".join(word for word in remaining.split() if word not in _FILLER)
