@@ -32,3 +32,27 @@ def test_a_letter_inside_a_phrase_is_no_quantity(write):
 def test_initial_and_central_exposure(write, header, exposure):
     text = f"year,age,deaths,{header}\n2020,100,40,100\n2020,101,20,50"
     assert read_source(table=write(text)).counts["exposure"][0] == exposure
+
+
+def test_age_and_year_of_entry_are_not_those_at_risk(write):
+    rows = ["1990,2020,50,80,5,90", "1991,2020,52,81,6,80", "1992,2021,53,81,7,70"]
+    header = "Issue year,Exposure year,Age at entry,Age at death,deaths,exposure"
+    counts = read_source(table=write("\n".join([header, *rows]))).counts
+    assert counts[["year", "age"]].to_numpy().tolist() == [[2020, 80], [2020, 81], [2021, 81]]
+
+
+def test_two_columns_of_ages_that_disagree_are_asked_about(write, refusal):
+    path = write("Age of husband,Age of wife,deaths,exposure\n80,77,5,90\n81,78,6,80")
+    assert "columns: {age: Age of husband}" in refusal(table=path)
+    assert read_source(table=path, columns={"age": "Age of wife"}).counts["age"][0] == 77
+
+
+def test_codes_beside_their_labels(write):
+    text = """\
+        sex,Sex,age,Age class,ISO3 code,Location,TIME_PERIOD,deaths,exposure
+        F,Females,Y80,80 years,AAA,Aland,2020,5,90
+        F,Females,Y81,81 years,AAA,Aland,2020,6,80
+        F,Females,Y80,80 years,BBB,Bland,2020,7,70
+        """
+    for country in ("AAA", "Aland"):
+        assert read_source(table=write(text), country=country).counts["deaths"].tolist() == [5, 6]

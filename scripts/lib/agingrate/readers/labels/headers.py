@@ -38,7 +38,8 @@ DIMENSION_NAMES = {
     "group": phrases("group"),
     "country": phrases(
         """country, country name, country code, countries, geo, location, entity, iso3, popname,
-        pop name, region, area, state, county, province, land, pays, país"""
+        pop name, region, area, state, county, province, land, pays, país, nation, iso3 code,
+        country or area, region subregion country or area"""
     ),
 }
 QUANTITY_NAMES = {
@@ -82,6 +83,7 @@ _DERIVED = phrases(
     share, ratio, se, error, ci, lower, upper, log, ln, cumulative, cum, flag, status, probability,
     end, to, high, max, stop, format, unit, birth, amount, amounts"""
 )
+_AT_ENTRY = phrases("issue, entry, purchase, inception, retirement, onset, diagnosis, baseline")
 _QUANTITY_PHRASES = sorted(
     ((phrase, quantity) for quantity, names in QUANTITY_NAMES.items() for phrase in names),
     key=lambda pair: -len(pair[0]),
@@ -129,7 +131,8 @@ def dimension_named(header: str) -> str | None:
 def dimension_hinted(header: str) -> str | None:
     """The dimension of a longer header, such as `Five-Year Age Groups` or `sex_name`."""
     spoken = set(_name(header).split())
-    if spoken & (_DERIVED - {"lower"}) or any(word.isdigit() and int(word) > 10 for word in spoken):
+    is_other = spoken & (_DERIVED - {"lower"} | _AT_ENTRY)
+    if is_other or any(word.isdigit() and int(word) > 10 for word in spoken):
         return None
     for dimension in ("age", "sex", "cause", "cohort", "year"):
         if any(len(word) > 2 for word in spoken & DIMENSION_NAMES[dimension] - {"time", "date"}):

@@ -17,6 +17,7 @@ from agingrate.readers.labels.words import is_total, parse_sex, same, words
 from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Texts, labels_of
 from agingrate.readers.options import DIMENSIONS, Options
+from agingrate.readers.tables.candidates import column_of_place, one_of
 from agingrate.readers.tables.finding import Table
 
 _LABELS_SAMPLED = 200
@@ -45,6 +46,8 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
     free = [column for column in free if any(labels_of(table.body[column]))]
     summed = [column for name in options.sum_over for column in table.columns_named(name)]
     free = [column for column in free if column not in summed]
+    if options.country and (place := column_of_place(table, free, options.country)) is not None:
+        labels.setdefault("country", place)
     _find_labels(table, free, labels, dimension_named)
     headings = _headings(table, [column for column in free if column not in labels.values()])
     given = {heading.quantity for heading in amounts.values()}
@@ -94,19 +97,7 @@ def _find_labels(
         # A biologist's cohorts are batches, not years of birth.
         if not fitting and (meaning is not dimension_named or dimension == "cohort"):
             continue
-        labels[dimension] = _one_of(table, dimension, fitting or columns)
-
-
-def _one_of(table: Table, dimension: str, columns: list[int]) -> int:
-    """Of several columns for one dimension, the one named for it, or the one that says most."""
-    exact = [column for column in columns if words(table.header(column)) == dimension]
-    columns = exact or columns
-    texts = [table.body[column].head(_ROWS_SAMPLED).tolist() for column in columns]
-    if len(exact) > 1 and any(each != texts[0] for each in texts):
-        problem = f"{len(exact)} columns are named {dimension}"
-        cure = "Rename or remove one. Tables side by side go under one another."
-        raise table.origin.error(problem, cure, table.header_line)
-    return max(columns, key=lambda column: len(set(texts[columns.index(column)])))
+        labels[dimension] = one_of(table, dimension, fitting or columns)
 
 
 def _is_measure(label: str) -> bool:
