@@ -18,9 +18,8 @@ from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabell
 from agingrate.readers.tables.columns import Columns
 from agingrate.readers.tables.finding import Table, lines_of
 
-_REMARK = re.compile(
-    r"#(?!\w*[/!])|//|©|(?:sources?|notes?|footnotes?|quelle|källa)\b", re.IGNORECASE
-)
+_COMMENT = re.compile(r"#(?!\w*[/!])|//")
+_REMARK = re.compile(r"©|(?:sources?|notes?|footnotes?|quelle|källa)\b", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{2,}\W+[^\W\d]{2,}")
 # A label left out of more rows than this is meant to carry over; out of fewer, it is lost.
 _SHARE_CARRIED_OVER = 0.3
@@ -119,8 +118,9 @@ def _is_data(table: Table, body: pd.DataFrame, columns: Columns, age_unit: str) 
     else:
         is_remark = (amounts == 0) & (_count(rows, columns.amounts, _PROSE.search) > 0)
         is_remark &= labels < max(2, len(tests))
+    is_remark |= _count(rows, [0], _REMARK.match) > 0
     is_data[doubtful] = (has_numbers | has_labels) & ~is_remark
-    return np.asarray(is_data & (_count(body, [0], _REMARK.match) == 0))
+    return np.asarray(is_data & (_count(body, [0], _COMMENT.match) == 0))
 
 
 def _refuse_second_header(table: Table, rows: pd.DataFrame, columns: Columns) -> None:
