@@ -6,3 +6,16 @@ from agingrate.readers import read_source
 def test_a_note_beside_a_full_row_does_not_drop_it(write):
     text = "note,age,deaths,exposure\n,80,5,90\nSource changed,81,6,80\n#,82,7,70\n,83,8,60"
     assert read_source(table=write(text)).counts["age"].tolist() == [80, 81, 83]
+
+
+def test_headers_centred_over_their_columns(write):
+    deaths = """\
+        ,,Males,,,Females,
+        Age,2018,2019,2020,2018,2019,2020
+        80,11,12,13,21,22,23
+        81,14,15,16,24,25,26
+        """
+    rows = [f"{y},{s},{a},500" for y in (2018, 2019, 2020) for s in "mf" for a in (80, 81)]
+    exposures = write("\n".join(["year,sex,age,exposure", *rows]), "e.csv")
+    counts = read_source(deaths=write(deaths), exposures=exposures).counts
+    assert counts["deaths"][counts["age"] == 80].tolist() == [21, 22, 23, 11, 12, 13]

@@ -146,6 +146,11 @@ def _table(grid: Grid, rows: list[list[str]], first: int, last: int) -> Table:
 
 def _spread(row: Row, lowest: Row) -> list[str]:
     """A merged cell stands over the columns to its right, as far as the next."""
+    groups = _repeated_groups(lowest)
+    labels = [[row[column] for column in group if row[column]] for group in groups]
+    if groups and all(len(each) == 1 for each in labels):  # wherever in its group each is written
+        over = {c: each[0] for group, each in zip(groups, labels, strict=True) for c in group}
+        return [over.get(column, cell) for column, cell in enumerate(row)]
     spread: list[str] = []
     current = ""
     for cell, below in zip(row, lowest, strict=True):
@@ -154,6 +159,20 @@ def _spread(row: Row, lowest: Row) -> list[str]:
             current = "" if dimension_named(cell) else current
         spread.append(cell or (current if below else ""))
     return spread
+
+
+def _repeated_groups(row: Row) -> list[list[int]]:
+    """The columns of each repeat, if the headers of the numbers are one series several times."""
+    columns = [
+        column
+        for column, cell in enumerate(row)
+        if parse_heading(cell).understood and not dimension_named(cell)
+    ]
+    headers = [row[column] for column in columns]
+    size = len(set(headers))
+    if size == len(headers) or headers != headers[:size] * (len(headers) // size):
+        return []
+    return [columns[start : start + size] for start in range(0, len(columns), size)]
 
 
 def _over_its_columns(header: list[str], body: list[list[str]], spaced: bool) -> list[str]:
