@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 from agingrate.readers.labels.words import phrases, plain
@@ -75,6 +76,8 @@ def parse_age(label: str, filler: frozenset[str] = frozenset()) -> Interval | No
     text = _bare(label)
     if text in ("y_open", "open-ended age class"):
         return Interval(math.inf, math.inf, "rest")
+    if re.match(r"[(\]].*\]$", text):  # (80,85] is 81-85 of whole ages, and 80-84 of exact ones
+        return None
     numbers, spoken = _tokens(text)
     if spoken - _FILLER - _OPEN - _UNDER - filler or text.startswith("-") or "/" in text:
         return None
@@ -112,7 +115,8 @@ def parse_ages(labels: Iterable[str], unit: str) -> dict[str, Interval | None]:
     seen = Counter(word for text in texts for word in _tokens(plain(text))[1])
     usual = {word for word, count in seen.items() if count > max(3, len(texts) / 2)}
     filler = frozenset(usual - _TIME_WORDS) | UNITS.get(unit, phrases(unit))
-    ages = _without_shared_ends({text: parse_age(text, filler) for text in texts})
+    written = _before_renaming(texts)
+    ages = _without_shared_ends({text: parse_age(written[text], filler) for text in texts})
     oldest = OLDEST_AGE + 1 if unit == "years" else _OLDEST_IN_ANY_UNIT
     closed = [age for age in ages.values() if age and age.end < math.inf]
     for text, age in ages.items():
@@ -122,6 +126,17 @@ def parse_ages(labels: Iterable[str], unit: str) -> dict[str, Interval | None]:
         elif age and age.kind != "rest" and (age.end if age.end < math.inf else age.start) > oldest:
             ages[text] = None
     return ages
+
+
+def _before_renaming(labels: list[str]) -> dict[str, str]:
+    """R makes the column names X85.89 and X90. of 85-89 and 90+."""
+    matches = (re.fullmatch(r"X(\d+)\.(\d+)", label) for label in labels)
+    pairs = sorted((int(match[1]), int(match[2])) for match in matches if match)
+    are_ranges = all(last >= first for first, last in pairs) and all(
+        following - last in (0, 1) for (_, last), (following, _) in pairwise(pairs)
+    )
+    ranges = {f"X{first}.{last}": f"{first}-{last}" for first, last in pairs if are_ranges}
+    return {label: ranges.get(label, re.sub(r"^X(\d+)\.$", r"\1+", label)) for label in labels}
 
 
 def parse_year(label: str) -> Interval | None:
