@@ -176,7 +176,7 @@ def parse_years(labels: Iterable[str]) -> dict[str, Interval | None]:
 def _without_shared_ends(parsed: dict[str, Interval | None]) -> dict[str, Interval | None]:
     """In `50-55, 55-60, 60-65`, where each range ends as the next starts, the end is excluded."""
     ranges = sorted({(i.start, i.end - 1) for i in parsed.values() if i and i.kind == "range"})
-    starts = {interval.start for interval in parsed.values() if interval}
+    starts = {first for first, _ in ranges}
     if len(ranges) < 3 or any(last not in starts or last == first for first, last in ranges[:-1]):
         return parsed
     return {

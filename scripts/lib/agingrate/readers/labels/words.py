@@ -44,7 +44,8 @@ TOTAL = phrases(
     totale, i alt, ialt, insgesamt, zusammen, gesamt, summe, summa, samtliga, ensemble, tous, todos,
     yhteensä, ogółem, razem, celkem, összesen, kokku, всего, 総数, 計, 合計, 계,
     alle, tous âges, todas las edades, all causes, all cause, all causes of death, all deaths,
-    all ages, all years, all races, all regions, all origins"""
+    all ages, all years, all races, all regions, all origins, alls,
+    median age, mean age, average age"""
 )
 UNKNOWN = phrases(
     """unknown, unk, not stated, ns, unspecified, not specified, not known, not reported, missing,
