@@ -1,5 +1,7 @@
 """Ages, years and sexes as offices and programs label them."""
 
+import pytest
+
 from agingrate.readers import read_source
 
 
@@ -21,3 +23,28 @@ def test_groups_among_the_single_ages_that_fill_them(write):
     groups = [f"{age} - {age + 4},50,1000" for age in (80, 85, 90)]
     rows = ["age,deaths,exposure", *singles, *groups, "Median age,,84.5"]
     assert read_source(table=write("\n".join(rows))).counts["age"].tolist() == list(range(80, 95))
+
+
+@pytest.mark.parametrize(
+    ("sex", "ages", "year"),
+    [
+        ("T:Total", ("Y_LT1:Less than 1 year", "Y1:1 year", "TOTAL:Total"), "2020"),
+        ("3: Persons", ("0: 0", "A01: 1", "TOT: All ages"), "2020r"),
+        ("Totaal mannen en vrouwen", ("0 jaar", "1 jaar", "Totaal leeftijd"), "2020JJ00"),
+        ("Mehed ja naised", ("[0]", "[1]", "[All]"), "2020 (prel.)"),
+        ("Alls", ("Á 1. ári", "1 ára", "Alls"), "2020K1"),
+        ("Total", ("Menor 1 ano", "1 anos", "Tous âges"), "1 de julio de 2020"),
+    ],
+)
+def test_labels_of_offices(write, sex, ages, year):
+    rows = [f"{sex};{age};{year};5;900" for age in ages]
+    header = "SEX: Sex;AGE: Age;TIME_PERIOD: Time Period;deaths;exposure"
+    counts = read_source(table=write("\n".join([header, *rows]))).counts
+    labels = counts[["sex", "year", "age", "age_span"]].to_numpy().tolist()
+    assert labels == [["total", 2020, 0, 1], ["total", 2020, 1, 1]]
+
+
+@pytest.mark.parametrize("years", [("2020Q1", "2020Q2"), ("2019", "2020 (partial)")])
+def test_parts_of_years_are_not_years(write, refusal, years):
+    rows = [f"{year},{age},5,900" for year in years for age in (80, 81)]
+    assert "as a year" in refusal(table=write("\n".join(["year,age,deaths,exposure", *rows])))

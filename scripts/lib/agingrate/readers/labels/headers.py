@@ -7,13 +7,22 @@ from functools import lru_cache
 
 from agingrate.readers.labels.intervals import UNITS, parse_age, parse_year
 from agingrate.readers.labels.remarks import rates_per
-from agingrate.readers.labels.words import SEX_WORDS, TOTAL, parse_sex, phrases, plain, words
+from agingrate.readers.labels.words import (
+    SEX_WORDS,
+    TOTAL,
+    parse_sex,
+    phrases,
+    plain,
+    without_code,
+    words,
+)
 
 DIMENSION_NAMES = {
     "age": phrases(
         """age, ages, x, age group, age groups, agegroup, agegrp, age grp, age band, age class,
         age x, attained age, ålder, alder, ikä, aldur, alter, altersgruppe, altersjahre, edad,
-        idade, età, leeftijd, wiek, věk, kor, vanus, возраст, 年齢, 연령, 年龄"""
+        idade, faixa etária, età, leeftijd, wiek, věk, kor, vanus, возраст, 年齢, 연령,
+        年龄"""
     ).union(*UNITS.values())
     - UNITS["months"],
     "year": phrases(
@@ -124,7 +133,7 @@ def _name(header: str) -> str:
 
 
 def dimension_named(header: str) -> str | None:
-    names = (_name(header), words(header))
+    names = (_name(header), words(header), words(without_code(header)))
     return next((d for d, known in DIMENSION_NAMES.items() if not known.isdisjoint(names)), None)
 
 

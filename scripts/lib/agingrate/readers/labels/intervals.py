@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
-from agingrate.readers.labels.words import phrases, plain
+from agingrate.readers.labels.words import phrases, plain, without_code
 
 FIRST_YEAR, LAST_YEAR = 1500, 2200
 OLDEST_AGE = 150
@@ -18,11 +18,12 @@ _FILLER = phrases(
     """y, yr, yrs, year, years, old, of, age, ages, aged, at, time, death, from, to, through, and,
     or, x, år, aar, till, til, och, og, eller, jahr, jahre, jahren, jährige, bis, und, an, ans, à,
     de, d, et, ou, año, años, anno, anni, e, o, jaar, tot, en, vuotta, lat, i, let, лет, год, года,
-    и, 歳, 세, 岁, olds, oder"""
+    и, 歳, 세, 岁, olds, oder, ano, anos, ára"""
 )
 _OPEN = phrases(
     """plus, p, ge, older, above, more, up, upwards, inf, w, äldre, eldre, derover, mehr, älter,
-    más, mais, più, oltre, ouder, meer, więcej, старше, более, 以上, 歳以上, 이상, over"""
+    más, mais, più, oltre, ouder, meer, więcej, старше, более, 以上, 歳以上, 이상, over,
+    eldri, vanemad"""
 )
 _UNDER = phrases(
     """under, less, than, lt, below, unter, moins, menos, menor, menores, meno, di, onder, 未満,
@@ -42,7 +43,20 @@ _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ t]00:00.*)?|(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
 )
 _DAYS = {(1, 1): "january_1", (12, 31): "december_31", (7, 1): "mid_year", (6, 30): "mid_year"}
-_MONTHS = {"jan": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12}
+_MONTHS = {
+    name: month
+    for month, names in {
+        1: "jan ene gen",
+        6: "jun juin giu",
+        7: "jul juil lug",
+        12: "dec dez dic des",
+    }.items()
+    for name in names.split()
+}
+_DAY_AND_MONTH = re.compile(r"(\d\d?)(?:st|er|[.°o])?[ -](?:de )?([a-z]+)[ -](?:de )?(\d{4})")
+_MONTH_AND_DAY = re.compile(r"([a-z]+)\.? (\d\d?)(?:st)?,? (\d{4})")
+# Provisional, revised or estimated. A partial year is not among them.
+_STATUS = r"[pre]|prov(?:isional|isoire)?|prel(?:iminary)?|rev(?:ised)?|final"
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,7 @@ class Interval:
 
 def _bare(label: str) -> str:
     """Without a spreadsheet's marks of text, and without an exponent."""
-    text = plain(label).lstrip("'=").strip('"')
+    text = plain(without_code(label)).lstrip("'=").strip('"')
     return f"{float(text):f}" if re.fullmatch(r"\d(?:\.\d+)?e[+-]\d\d", text) else text
 
 
@@ -74,6 +88,8 @@ def _tokens(text: str) -> tuple[list[float], set[str]]:
 
 def parse_age(label: str, filler: frozenset[str] = frozenset()) -> Interval | None:
     text = _bare(label)
+    if text == "a 1. ari":  # Icelandic: in the first year
+        return Interval(0, 1)
     if text in ("y_open", "open-ended age class"):
         return Interval(math.inf, math.inf, "rest")
     if re.match(r"[(\]].*\]$", text):  # (80,85] is 81-85 of whole ages, and 80-84 of exact ones
@@ -144,7 +160,8 @@ def parse_year(label: str) -> Interval | None:
     if dated := _parse_date(text):
         return dated
     text = re.sub(r"^([12])[,. '](\d{3})(?!\d)", r"\1\2", text)
-    text = re.sub(r"^(?:x|y|yr|year|mid)[ _-]?|[.,]0+$| ?(?:年|\(?(?:p|provisional)\)?)$", "", text)
+    text = re.sub(r"^(?:x|y|yr|year|mid)[ _-]?|[.,]0+$", "", text)
+    text = re.sub(rf" ?(?:年|\(?(?:{_STATUS})\.?(?: data)?\)?)$", "", text)
     match = re.fullmatch(r"(\d{4})(?:([+-])| ?(-|/|to|_) ?(\d\d|\d{4}))?", text)
     if match is None or not FIRST_YEAR <= (first := int(match[1])) <= LAST_YEAR:
         return None
@@ -161,8 +178,10 @@ def parse_year(label: str) -> Interval | None:
 def _parse_date(text: str) -> Interval | None:
     if match := _DATE.fullmatch(text):
         year, month, day = map(int, match.group(1, 2, 3) if match[1] else match.group(6, 5, 4))
-    elif match := re.fullmatch(r"(\d\d?)(?:st|\.)?[ -]([a-z]{3})[a-z]*[ -](\d{4})", text):
-        year, month, day = int(match[3]), _MONTHS.get(match[2], 0), int(match[1])
+    elif match := _DAY_AND_MONTH.fullmatch(text) or _MONTH_AND_DAY.fullmatch(text):
+        digits, name = sorted(match.group(1, 2))
+        month = _MONTHS.get(name[:3]) or _MONTHS.get(name[:4], 0)
+        year, day = int(match[3]), int(digits)
     else:
         return None
     when = _DAYS.get((month, day)) or _DAYS.get((day, month))
@@ -170,7 +189,10 @@ def _parse_date(text: str) -> Interval | None:
 
 
 def parse_years(labels: Iterable[str]) -> dict[str, Interval | None]:
-    return _without_shared_ends({label: parse_year(label) for label in labels})
+    """A code that follows every year, as in 2020JJ00 or the 2020K1 of a head count, is dropped."""
+    texts = list(labels)
+    is_coded = len({text[4:] for text in texts}) == 1 and re.fullmatch(r"[A-Z]+\d+", texts[0][4:])
+    return _without_shared_ends({t: parse_year(t[:4] if is_coded else t) for t in texts})
 
 
 def _without_shared_ends(parsed: dict[str, Interval | None]) -> dict[str, Interval | None]:

@@ -12,7 +12,7 @@ _DAYS = {
         r"|gemiddelde"
     ),
     "january_1": (
-        r"\b(?:jan(?:uary)? ?1(?!\d)|1(?:st|er|\.)? ?(?:of |de )?(?:jan|enero|gennaio))"
+        r"\b(?:jan(?:uary)? ?1(?!\d)|1(?:st|er|[.°o])? ?(?:of |de )?(?:jan|enero|gennaio))"
         r"|(?:start|beginning) of (?:the )?year|jahresanfang"
     ),
     "december_31": (

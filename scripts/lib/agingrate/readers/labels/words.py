@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _FOOTNOTE_MARK = re.compile(
-    r"[¹²³⁰-⁹⁾⁽*†‡]+|\s*\[(?:note )?\w{1,2}\]|(?<=\S) ?\([a-e1-9]\)$| \d\)$"
+    r"[¹²³⁰-⁹⁾⁽*†‡]+|(?<=\S)\s*\[(?:note )?\w{1,2}\]|(?<=\S) ?\([a-e1-9]\)$| \d\)$"
 )
 _FOLDED = str.maketrans(
     {"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "’": "'"} | dict.fromkeys("‐‑‒–—−~〜", "-")
@@ -24,6 +24,11 @@ def plain(label: str) -> str:
 def words(label: str) -> str:
     """Only the words and numbers: `Person-years` and `person_years` are the same."""
     return " ".join(re.findall(r"[^\W_]+", plain(label)))
+
+
+def without_code(label: str) -> str:
+    """The text of SDMX's `F: Females` and `Y_LT1:Less than 1 year`."""
+    return re.sub(r"^[A-Z0-9_+-]+: ?(?!\d\d(?::|$))(?=\S)|^[A-Z0-9_+-]+: ", "", label)
 
 
 def spelling(label: str) -> str:
@@ -50,7 +55,7 @@ TOTAL = phrases(
 UNKNOWN = phrases(
     """unknown, unk, not stated, ns, unspecified, not specified, not known, not reported, missing,
     okänd, uppgift saknas, ukjent, uoppgitt, uoplyst, unbekannt, inconnu, non déclaré, onbekend,
-    desconocido, no consta, no especificado, ignorado, ignota, tuntematon, 不詳"""
+    desconocido, no consta, no especificado, ignorado, ignorada, ignota, tuntematon, 不詳"""
 )
 SEX_WORDS = {
     "female": phrases(
@@ -70,7 +75,9 @@ SEX_WORDS = {
         båda könen, begge kjønn, ambos sexos, les deux sexes, mannen en vrouwen"""
     ),
 }
-_DIMENSION_WORDS = re.compile(r"\b(?:ages?|sex|gender|alder|alter|edad|age group)\b")
+_DIMENSION_WORDS = re.compile(
+    r"\b(?:ages?|sex|gender|alder|alter|edad|idade|leeftijd|geslacht|age group)\b"
+)
 
 
 def _is_among(label: str, listed: frozenset[str]) -> bool:
@@ -81,17 +88,18 @@ def _is_among(label: str, listed: frozenset[str]) -> bool:
 
 def is_total(label: str) -> bool:
     """`Total`, `All ages`, `Total, all causes`, `Total 1990` and so on."""
+    label = without_code(label)
     text = words(label)
     return _is_among(label, TOTAL) or text.startswith("total ") or text.endswith(" all ages")
 
 
 def is_unknown(label: str) -> bool:
-    return _is_among(label, UNKNOWN) or words(label).endswith(" not stated")
+    return _is_among(without_code(label), UNKNOWN) or words(label).endswith(" not stated")
 
 
 def parse_sex(label: str) -> str | None:
     """`female`, `male` or `total`. Numbers are never guessed: offices differ in them."""
-    text = words(label)
+    text = words(without_code(label))
     if coded := re.fullmatch(r"\d (\D+)", text):  # PX-Web's code and text, as in "1 men"
         text = coded[1]
     for sex, names in SEX_WORDS.items():
@@ -99,6 +107,9 @@ def parse_sex(label: str) -> str | None:
             return sex
     if text.startswith("total ") and (sex_totalled := parse_sex(text.removeprefix("total "))):
         return sex_totalled
+    joined = re.fullmatch(r"(?:\w+ )?(\w{3,}) \w{1,3} (\w{3,})", text)  # "men and women"
+    if joined and all(SEX_WORDS[sex] & set(joined.groups()) for sex in ("female", "male")):
+        return "total"
     return "total" if is_total(label) else None
 
 

@@ -23,7 +23,8 @@ _CURES = {
     "sex": "Say what the labels mean, as in values: {sex: {1: male, 2: female}}.",
     "age": "Write ages as 85, 85-89 or 100+; set age_unit if they are not years; or explain it, "
     'as in values: {age: {"999": unknown}}.',
-    "year": "Write years as 1990 or 1990-1994, or name the right column under columns.",
+    "year": "Write years as 1990 or 1990-1994; explain the label under values, or leave it out "
+    "with filter; or name the right column under columns.",
     "cohort": "Write years of birth as 1900 or 1900-1904.",
 }
 
