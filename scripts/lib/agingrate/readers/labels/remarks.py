@@ -36,12 +36,16 @@ def population_dates(texts: Iterable[str]) -> set[str]:
     return {day for day, said in _DAYS.items() if any(re.search(said, line) for line in lines)}
 
 
-def in_thousands(text: str) -> bool:
-    return _THOUSANDS.search(plain(text).replace("_", " ")) is not None
+def counted_in(text: str) -> float | None:
+    said = plain(text).replace("_", " ")
+    if re.search(r"(?:^|\(|\bin )millions\b", said):
+        return 1e6
+    return 1000.0 if _THOUSANDS.search(said) else None
 
 
 def rates_per(text: str) -> float | None:
-    match = re.search(r"\bper:? ?(1(?:[ ,.]?0)+)(k)?", plain(text).replace("_", " "))
+    said = re.sub(r"‰|\bper (?:thousand|mille)\b", " per 1000", plain(text).replace("_", " "))
+    match = re.search(r"\bper:? ?(1(?:[ ,.]?0)+)(k)?", said)
     return float(re.sub(r"\D", "", match[1])) * (1000 if match[2] else 1) if match else None
 
 

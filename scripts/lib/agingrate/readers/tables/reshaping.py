@@ -16,7 +16,7 @@ from agingrate.readers.labels.words import parse_sex, sex_named_in
 from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
 from agingrate.readers.options import Options
-from agingrate.readers.tables import meaning, selecting
+from agingrate.readers.tables import meaning, selecting, units
 from agingrate.readers.tables.amounts import read_amounts
 from agingrate.readers.tables.columns import Columns, name_columns
 from agingrate.readers.tables.dimensions import is_left_out, read_labels
@@ -69,9 +69,18 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
             headers[columns[0]],
             *(labels_of(own.labels["measure"]) if "measure" in own.labels else ()),
         ]
-        said += [*table.title, *_constant_labels(own)] if len(chosen) == 1 else []
+        said += _constant_labels(own) if len(chosen) == 1 or "measure" in own.labels else []
         cells = _melted(own, quantity, values, options, log)
-        cells["value"] *= _unit(quantity, said, own, options, log)
+        if quantity == "rate":
+            context = [*(table.title if len(chosen) == 1 else ()), *sheet.remarks]
+            cells["value"] *= units.of_rates(said, context, table, options, log)
+        else:
+            # A title over several quantities may speak of one. Whole deaths are not in thousands.
+            is_whole = quantity not in ("exposure", "population") and not (cells["value"] % 1).any()
+            title = table.title if len(chosen) == 1 or not is_whole else []
+            cells["value"] *= units.of_counts(quantity, [*said, *title], table, options, log)
+        if quantity == "exposure":
+            cells["value"] *= units.of_time(said[0], sheet.age_unit, table, log)
         facts = _facts(own, quantity, [*said, *table.title])
         found.append(Cells.of(quantity, cells, table.origin, **facts))
     return found
@@ -220,23 +229,6 @@ def _constant_labels(sheet: _Sheet) -> list[str]:
     """Columns with one text throughout, such as a unit, speak of the whole table."""
     texts = (labels_of(sheet.data[column]) for column in sheet.columns.others)
     return [labels[0] for labels in texts if len(labels) == 1]
-
-
-def _unit(quantity: str, said: list[str], sheet: _Sheet, options: Options, log: Log) -> float:
-    name = sheet.table.origin.name
-    if quantity == "rate":
-        per = options.rates_per or next(
-            filter(None, map(remarks.rates_per, said + sheet.remarks)), 1
-        )
-        if per != 1:
-            log.note(f"{name}: rates are per {per:,.0f}.")
-        return 1 / per
-    unit = 1000.0 if any(map(remarks.in_thousands, said)) else 1.0
-    if quantity in ("exposure", "population") and options.exposure_unit:
-        unit = options.exposure_unit
-    if unit != 1:
-        log.note(f"{name}: {quantity} is in units of {unit:,g}.")
-    return unit
 
 
 def _facts(sheet: _Sheet, quantity: str, said: list[str]) -> dict[str, str]:

@@ -1,0 +1,39 @@
+"""Units of counts, exposure and rates."""
+
+import pytest
+
+from agingrate.readers import read_source
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("age,deaths,Exposure (months)", "50,12000", "60,9600"),
+        ("age,deaths,Person-days", "50,365250", "60,292200"),
+        ("age,deaths,Exposure (millions)", "50,0.001", "60,0.0008"),
+        ("age,Deaths per thousand,exposure", "50,1000", "75,800"),
+        ("age,Death rate (‰),exposure", "50,1000", "75,800"),
+        ("Deaths and person-years in thousands\nage,deaths,exposure", "0.05,1", "0.06,0.8"),
+        ("Deaths, and person-years in thousands\nage,deaths,exposure", "50,1", "60,0.8"),
+    ],
+)
+def test_stated_units(write, header, first, second):
+    counts = read_source(table=write(f"{header}\n80,{first}\n81,{second}")).counts
+    assert counts[["deaths", "exposure"]].to_numpy().ravel() == pytest.approx([50, 1000, 60, 800])
+
+
+def test_a_unit_for_each_measure(write):
+    text = """\
+        age,measure,unit,value
+        80,Deaths,Number,50
+        80,Exposure,Thousands,1
+        81,Deaths,Number,60
+        81,Exposure,Thousands,0.8
+        """
+    counts = read_source(table=write(text)).counts
+    assert counts[["deaths", "exposure"]].to_numpy().tolist() == [[50, 1000], [60, 800]]
+
+
+def test_probabilities_are_not_rates(write, refusal):
+    path = write("age,Mortality rate (qx),exposure\n100,0.35,90\n101,0.38,60")
+    assert "probabilities of death" in refusal(table=path)
