@@ -37,3 +37,9 @@ def test_a_unit_for_each_measure(write):
 def test_probabilities_are_not_rates(write, refusal):
     path = write("age,Mortality rate (qx),exposure\n100,0.35,90\n101,0.38,60")
     assert "probabilities of death" in refusal(table=path)
+
+
+def test_points_before_three_digits_throughout_are_asked_about(write, refusal):
+    path = write("age\tdeaths\texposure\n80\t2.449\t37.039\n81\t2.512\t34.871")
+    assert 'Set decimal: ","' in refusal(table=path)
+    assert read_source(table=path, decimal=",").counts["deaths"].tolist() == [2449, 2512]

@@ -83,7 +83,10 @@ def _decimal_mark(data: pd.DataFrame, texts: dict[int, NDArray[np.object_]], tab
     if any(map(marks_thousands, samples.values())):
         return other
     # Files with commas between cells, and programs that write points, use a decimal point.
-    if table.grid.separator == "," or (mark == "." and table.grid.separator != ";"):
+    # Without a column of whole numbers beside them, wrong units would not show in the rates.
+    throughout = {column for (column, _), each in shown.items() if each == "?"} == set(texts)
+    separator = table.grid.separator
+    if separator == "," or (mark == "." and separator != ";" and not throughout):
         return "."
     problem = f"{text} can be read with {mark!r} as the decimal mark or as the thousands mark"
     cure = f'Set decimal: "{other}" if it is {text.replace(mark, "")}, or else decimal: "{mark}".'
