@@ -43,3 +43,8 @@ def test_points_before_three_digits_throughout_are_asked_about(write, refusal):
     path = write("age\tdeaths\texposure\n80\t2.449\t37.039\n81\t2.512\t34.871")
     assert 'Set decimal: ","' in refusal(table=path)
     assert read_source(table=path, decimal=",").counts["deaths"].tolist() == [2449, 2512]
+
+
+def test_a_dash_at_unknown_age_needs_no_answer(write):
+    path = write("Alter;Gestorbene;exposure\n80;50;900\n81;60;800\nAlter unbekannt;-;-")
+    assert read_source(table=path).counts["deaths"].tolist() == [50, 60]

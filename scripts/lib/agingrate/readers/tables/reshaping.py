@@ -12,6 +12,7 @@ from agingrate.readers.cells import CELL, Cells
 from agingrate.readers.labels import remarks
 from agingrate.readers.labels.headers import age_unit_named, parse_heading, quantities_named_in
 from agingrate.readers.labels.intervals import parse_year
+from agingrate.readers.labels.numbers import DASHES
 from agingrate.readers.labels.words import parse_sex, sex_named_in
 from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
@@ -60,7 +61,8 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
     if not chosen:
         raise table.origin.error("it holds no deaths or exposure", "Name them under columns.")
     sheet = sheet.rows(rows)
-    amounts = read_amounts(sheet.data, needed, table, sheet.remarks, options.decimal, log)
+    data = _without_unknown_dashes(sheet, needed)
+    amounts = read_amounts(data, needed, table, sheet.remarks, options.decimal, log)
     for quantity in chosen:
         columns, own_rows = parts[quantity][0], parts[quantity][1][rows]
         values = {column: amounts[column][own_rows] for column in columns}
@@ -116,6 +118,15 @@ def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
     if unused := [name for c in columns.others if c not in summed and (name := table.header(c))]:
         log.note(f"{table.origin.name}: columns not used: {some(unused, 10)}.")
     return sheet.rows(selecting.one_row_per_cell(sheet.data, keys, table, columns, options, log))
+
+
+def _without_unknown_dashes(sheet: _Sheet, columns: list[int]) -> pd.DataFrame:
+    """What a dash means does not matter in a row of unknown age, which is left out."""
+    data = sheet.data.copy(deep=False)
+    _, unknown = is_left_out(sheet.labels, len(data))
+    for column in columns if unknown.any() else ():
+        data[column] = relabelled(data[column].mask(unknown & data[column].isin(DASHES)), str)
+    return data
 
 
 def _parts(sheet: _Sheet, key: str, log: Log) -> dict[str, tuple[list[int], Flags]]:
