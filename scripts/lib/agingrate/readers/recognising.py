@@ -4,7 +4,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 from agingrate.readers import hmd_index
 from agingrate.readers.archives import read_bytes
@@ -22,6 +22,14 @@ from agingrate.readers.tables.meaning import KEY_OF, stated_quantity
 _BYTES_SAMPLED = 100_000
 
 
+class _Look(NamedTuple):
+    """The key that a file suggests, the size of its numbers, and whether they could be people."""
+
+    key: str | None
+    size: float = 0.0
+    is_whole: bool = False
+
+
 def is_hmd_collection(path: Path) -> bool:
     if path.is_dir():
         return True
@@ -37,17 +45,20 @@ def entry_for(paths: Sequence[Path], options: Options) -> dict[str, Any]:
     if len(paths) == 1:
         return {"hmd" if is_hmd_collection(paths[0]) else "table": paths[0]}
     looks = {path: _look_at(path, options) for path in paths}
-    sizes = [size for _, size in looks.values()]
+    sizes = [look.size for look in looks.values()]
     middle = (min(sizes) * max(sizes)) ** 0.5
-    keys = {key for key, _ in looks.values()}
+    keys = {look.key for look in looks.values()}
     has_deaths, has_exposure = keys & {"deaths", "rates"}, keys & {"exposures", "population"}
     entry: dict[str, list[Path]] = {}
-    for path, (key, size) in looks.items():
+    unnamed = [look for look in looks.values() if look.key is None and look.size >= middle]
+    counted = "exposures" not in keys and unnamed and all(look.is_whole for look in unnamed)
+    larger = "population" if counted or "population" in keys else "exposures"
+    for path, (key, size, _) in looks.items():
         if key == "table" and keys != {"table"}:
             key = "exposures" if has_deaths and not has_exposure else "deaths"
         if key is None and len(paths) == 2 and (has_deaths or has_exposure):
-            key = "exposures" if has_deaths else "deaths"
-        entry.setdefault(key or ("exposures" if size > middle else "deaths"), []).append(path)
+            key = larger if has_deaths else "deaths"
+        entry.setdefault(key or (larger if size > middle else "deaths"), []).append(path)
     return {
         key: entry[key][0] if len(entry[key]) == 1 else entry[key]
         for key in FILE_KEYS
@@ -55,18 +66,18 @@ def entry_for(paths: Sequence[Path], options: Options) -> dict[str, Any]:
     }
 
 
-def _look_at(path: Path, options: Options) -> tuple[str | None, float]:
-    """The key that the start of a file or else its name suggests, and the size of its numbers."""
+def _look_at(path: Path, options: Options) -> _Look:
+    """What the start of a file says, or else its name."""
     by_name = {KEY_OF[quantity] for quantity in quantities_named_in(path.name)}
     named = by_name.pop() if len(by_name) == 1 else None
     content = read_bytes(path)
     if is_r_data(content):
-        return named, 0.0
+        return _Look(named)
     if not is_workbook(content) and len(content) > _BYTES_SAMPLED and b"\0" not in content[:1000]:
         content = content[: content.rfind(b"\n", 0, _BYTES_SAMPLED) + 1] or content
     table = tables_of(open_grids(content, path, "table", options), "table", options, Log())[0]
     if who.is_who(table):
-        return "population" if table.columns_named("Pop1") else "deaths", 0.0
+        return _Look("population" if table.columns_named("Pop1") else "deaths")
     if hmd.is_hmd(table):
         hmd.refuse_life_table(table)
         table = hmd.titled(table)
@@ -75,8 +86,10 @@ def _look_at(path: Path, options: Options) -> tuple[str | None, float]:
     numbers = (
         parse_number(cell, ".") for column in amounts for cell in table.body[column].head(200)
     )
-    size = mean([number for number in numbers if number and number > 0] or [0.0])
+    positive = [number for number in numbers if number and number > 0]
+    size = mean(positive or [0.0])
     if held & {"deaths", "rate"} and held & {"exposure", "population"}:
-        return "table", size
+        return _Look("table", size)
     quantity = next((each for each in KEY_OF if each in held), stated_quantity(table, "table"))
-    return KEY_OF[quantity] if quantity else named, size
+    is_whole = all(number.is_integer() for number in positive)
+    return _Look(KEY_OF[quantity] if quantity else named, size, is_whole)

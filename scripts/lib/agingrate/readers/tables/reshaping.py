@@ -54,7 +54,7 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
     sheet = _prepared(table, options, log, groups)
     headers = {column: table.header(column) for column in sheet.columns.amounts}
     found = []
-    parts = _parts(sheet, key, log)
+    parts = _parts(sheet, key, options, log)
     chosen = meaning.chosen_quantities(parts, key, table)
     needed = sorted({column for quantity in chosen for column in parts[quantity][0]})
     rows = np.logical_or.reduce([parts[quantity][1] for quantity in chosen])
@@ -129,7 +129,9 @@ def _without_unknown_dashes(sheet: _Sheet, columns: list[int]) -> pd.DataFrame:
     return data
 
 
-def _parts(sheet: _Sheet, key: str, log: Log) -> dict[str, tuple[list[int], Flags]]:
+def _parts(
+    sheet: _Sheet, key: str, options: Options, log: Log
+) -> dict[str, tuple[list[int], Flags]]:
     """The columns and rows that hold each quantity."""
     table, every_row = sheet.table, np.ones(len(sheet.data), bool)
     by_quantity: dict[str, list[int]] = {}
@@ -142,7 +144,9 @@ def _parts(sheet: _Sheet, key: str, log: Log) -> dict[str, tuple[list[int], Flag
         measures = per_label(sheet.labels["measure"], _measure, object)
         return {str(name): (unnamed, measures == name) for name in dict.fromkeys(measures) if name}
     stated = meaning.stated_quantity(table, key)
-    if stated is None and key == "exposures":
+    if stated is None and key == "exposures" and options.population_date:
+        stated = "population"
+    elif stated is None and key == "exposures":
         log.note(
             f"{table.origin.name} does not say what it holds, and is read as person-years. If it "
             "counts people on 1 January or 31 December, give it as population instead."
