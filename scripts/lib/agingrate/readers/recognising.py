@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
 
+from agingrate.errors import InputError
 from agingrate.readers import hmd_index
 from agingrate.readers.archives import read_bytes
 from agingrate.readers.databases import hmd, who
@@ -17,6 +18,7 @@ from agingrate.readers.opening.r_data import is_r_data
 from agingrate.readers.opening.workbook import is_workbook
 from agingrate.readers.options import FILE_KEYS, Options
 from agingrate.readers.tables.columns import name_columns
+from agingrate.readers.tables.finding import Table
 from agingrate.readers.tables.meaning import KEY_OF, stated_quantity
 
 _BYTES_SAMPLED = 100_000
@@ -75,7 +77,7 @@ def _look_at(path: Path, options: Options) -> _Look:
         return _Look(named)
     if not is_workbook(content) and len(content) > _BYTES_SAMPLED and b"\0" not in content[:1000]:
         content = content[: content.rfind(b"\n", 0, _BYTES_SAMPLED) + 1] or content
-    table = tables_of(open_grids(content, path, "table", options), "table", options, Log())[0]
+    table = _first_table(content, path, options)
     if who.is_who(table):
         return _Look("population" if table.columns_named("Pop1") else "deaths")
     if hmd.is_hmd(table):
@@ -93,3 +95,14 @@ def _look_at(path: Path, options: Options) -> _Look:
     quantity = next((each for each in KEY_OF if each in held), stated_quantity(table, "table"))
     is_whole = all(number.is_integer() for number in positive)
     return _Look(KEY_OF[quantity] if quantity else named, size, is_whole)
+
+
+def _first_table(content: bytes, path: Path, options: Options) -> Table:
+    """The file's key is not known yet, so the sheets that are set for each key are tried."""
+    errors = []
+    for key in dict.fromkeys([*options.sheet, "table"]):
+        try:
+            return tables_of(open_grids(content, path, key, options), key, options, Log())[0]
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
