@@ -1,6 +1,8 @@
 """What the config and `check` can say about a file."""
 
 import openpyxl
+import pytest
+import yaml
 
 from agingrate.readers import read_source
 from agingrate.readers.options import Options
@@ -34,3 +36,18 @@ def test_check_takes_the_sheets_of_each_key(write, tmp_path):
     exposures = write("age,exposure\n80,90\n81,80")
     entry = entry_for([exposures, path], Options.of(sheet={"deaths": "B"}))
     assert entry == {"deaths": path, "exposures": exposures}
+
+
+@pytest.mark.parametrize("header", ['"Place, or area: name"', ""])
+def test_the_filter_and_sum_in_a_message_work(write, refusal, header):
+    rows = [f'"{place}",{age},5,90' for place in ("North, upper", "South") for age in (80, 81)]
+    path = write("\n".join([f"{header},age,deaths,exposure", *rows]))
+    cures = refusal(table=path).partition("Choose with ")[2].removesuffix(".")
+    for cure, deaths in zip(cures.split(", or add them up with "), (5, 10), strict=True):
+        assert read_source(table=path, **yaml.safe_load(cure)).counts["deaths"][0] == deaths
+
+
+def test_labels_that_yaml_reads_as_truth_values(write):
+    path = write("age,male,deaths,exposure\n80,TRUE,5,90\n80,FALSE,4,95")
+    keys = yaml.safe_load("{columns: {sex: male}, values: {sex: {TRUE: male, FALSE: female}}}")
+    assert read_source(table=path, **keys).counts["deaths"].tolist() == [4, 5]

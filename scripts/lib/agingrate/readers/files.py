@@ -8,7 +8,7 @@ from agingrate.readers.archives import read_bytes
 from agingrate.readers.cells import Cells
 from agingrate.readers.databases import hcd, hmd, who
 from agingrate.readers.labels.headers import quantities_named_in
-from agingrate.readers.log import Log, some
+from agingrate.readers.log import Log, in_yaml, some
 from agingrate.readers.opening.grid import Grid, Origin
 from agingrate.readers.opening.r_data import is_r_data, r_grids, r_objects
 from agingrate.readers.opening.text import text_grid
@@ -84,7 +84,10 @@ def _chosen_sheets(grids: list[Grid], key: str, options: Options, log: Log) -> l
         names = [grid.origin.sheet for grid in tables or grids]
         how_many = "several sheets hold tables" if tables else "no sheet holds a known table"
         origin = replace(grids[0].origin, sheet=None)
-        raise origin.error(f"{how_many}: {some(names, 20)}", f"Choose, as in sheet: {names[0]}.")
+        cure = (
+            f"Choose, as in sheet: {in_yaml(str(names[0]))}. A list of sheets is read as one table."
+        )
+        raise origin.error(f"{how_many}: {some(names, 20)}", cure)
     log.note(f"{tables[0].origin.name} is the only sheet that holds a table.")
     return tables
 

@@ -1,5 +1,7 @@
 """What the readers understood and left out, collected as they go."""
 
+import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -32,3 +34,14 @@ def some(labels: Iterable[object], most: int = 6) -> str:
 
 def shortened(text: str, most: int = 60) -> str:
     return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def in_yaml(text: str) -> str:
+    """A header or label, as it must be written in the config."""
+    is_plain = re.fullmatch(r"[^\W\d][\w ()/.+-]*|[1-9]\d*|0", text)
+    is_plain = (
+        is_plain
+        if text.lower() not in ("yes", "no", "on", "off", "true", "false", "null")
+        else None
+    )
+    return text if is_plain else json.dumps(text, ensure_ascii=False)

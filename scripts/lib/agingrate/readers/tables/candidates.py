@@ -3,7 +3,7 @@
 from agingrate.readers.labels.headers import dimension_named
 from agingrate.readers.labels.intervals import parse_age, parse_year
 from agingrate.readers.labels.words import parse_sex, same, words
-from agingrate.readers.log import some
+from agingrate.readers.log import in_yaml, some
 from agingrate.readers.opening.grid import labels_of
 from agingrate.readers.tables.finding import Table
 
@@ -34,7 +34,7 @@ def one_of(table: Table, dimension: str, columns: list[int]) -> int:
             cure = "Rename or remove one. Tables side by side go under one another."
         else:
             problem = f"several columns could be the {dimension}: {some(map(table.header, texts))}"
-            cure = f"Choose one, as in columns: {{{dimension}: {table.header(best)}}}."
+            cure = f"Choose one, as in columns: {{{dimension}: {in_yaml(table.header(best))}}}."
         raise table.origin.error(problem, cure, table.header_line)
     return best
 

@@ -14,7 +14,7 @@ from agingrate.readers.labels.headers import (
 from agingrate.readers.labels.intervals import parse_age, parse_year
 from agingrate.readers.labels.numbers import is_amount
 from agingrate.readers.labels.words import is_total, parse_sex, same, words
-from agingrate.readers.log import Log, some
+from agingrate.readers.log import Log, in_yaml, some
 from agingrate.readers.opening.grid import Texts, labels_of
 from agingrate.readers.options import DIMENSIONS, Options
 from agingrate.readers.tables.candidates import column_of_place, one_of
@@ -168,7 +168,7 @@ def _best(table: Table, amounts: dict[int, Heading], log: Log) -> dict[int, Head
             best |= own
         elif quantity in ("deaths", "exposure", "population"):
             problem = f"several columns could be the {quantity}: {some(map(table.header, own))}"
-            cure = f"Choose one, as in columns: {{{quantity}: {table.header(min(own))}}}."
+            cure = f"Choose one, as in columns: {{{quantity}: {in_yaml(table.header(min(own)))}}}."
             raise table.origin.error(problem, cure, table.header_line)
     if any(heading.quantity not in (None, "value") for heading in best.values()):
         best = {

@@ -46,7 +46,10 @@ class Table:
         return [
             column
             for column, levels in enumerate(self.headers)
-            if any(same(name, header) for header in (*levels, " ".join(levels)))
+            if any(
+                same(name, header)
+                for header in (*levels, " ".join(levels) or f"column {column + 1}")
+            )
         ]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from agingrate.arrays import Flags
 from agingrate.readers.labels.numbers import parse_number
 from agingrate.readers.labels.words import is_total, parse_sex, same, spelling
-from agingrate.readers.log import Log, some
+from agingrate.readers.log import Log, in_yaml, some
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
 from agingrate.readers.options import Options
 from agingrate.readers.tables.columns import Columns
@@ -17,7 +17,9 @@ from agingrate.readers.tables.finding import Table
 
 
 def same_label(first: str, second: str) -> bool:
-    """Also 1, 01 and 1.0 are the same label."""
+    """Also 1, 01 and 1.0 are the same label, and so are the truth values that YAML confuses."""
+    if {first.lower(), second.lower()} in ({"true", "yes"}, {"false", "no"}):
+        return True
     number = parse_number(first, ".")
     return same(first, second) or (number is not None and number == parse_number(second, "."))
 
@@ -124,8 +126,8 @@ def one_row_per_cell(
             line = int(data.index[kept & (data[column] == labels[1]).to_numpy()][0])
             raise table.origin.error(
                 f"the column {name!r} splits the counts into {some(labels)}",
-                f"Choose with filter: {{{name}: {labels[0]}}}, "
-                f"or add them up with sum_over: [{name}].",
+                f"Choose with filter: {{{in_yaml(name)}: {in_yaml(labels[0])}}}, "
+                f"or add them up with sum_over: [{in_yaml(name)}].",
                 line,
             )
         sizes, is_sum = data[column][kept].value_counts(), (data[column] == totals[0]).to_numpy()
