@@ -19,3 +19,20 @@ def test_headers_centred_over_their_columns(write):
     exposures = write("\n".join(["year,sex,age,exposure", *rows]), "e.csv")
     counts = read_source(deaths=write(deaths), exposures=exposures).counts
     assert counts["deaths"][counts["age"] == 80].tolist() == [21, 22, 23, 11, 12, 13]
+
+
+def test_a_long_footer_under_a_column_without_header(write):
+    deaths = """\
+        ,,2020
+        Men,80 years,5
+        ,81 years,6
+        Women,80 years,3
+        ,81 years,4
+        Latest update:
+        Source:
+        An office
+        Units:
+        """
+    exposures = write("year,age,male,female\n2020,80,90,91\n2020,81,80,81", "e.csv")
+    counts = read_source(deaths=write(deaths), exposures=exposures).counts
+    assert counts["deaths"].tolist() == [3, 4, 5, 6]

@@ -21,7 +21,6 @@ from agingrate.readers.tables.candidates import column_of_place, one_of
 from agingrate.readers.tables.finding import Table
 
 _LABELS_SAMPLED = 200
-_ROWS_SAMPLED = 5_000
 _LIFE_TABLE_COLUMNS = ("dx", "ndx", "ex", "lx", "nLx", "Lx", "Tx")
 
 
@@ -93,7 +92,7 @@ def _find_labels(
         if dimension and dimension not in labels and column not in labels.values():
             found.setdefault(dimension, []).append(column)
     for dimension, columns in found.items():
-        fitting = [c for c in columns if _holds(table.body[c], _PARSERS.get(dimension, bool))]
+        fitting = [c for c in columns if _holds(table.sample[c], _PARSERS.get(dimension, bool))]
         # A biologist's cohorts are batches, not years of birth.
         if not fitting and (meaning is not dimension_named or dimension == "cohort"):
             continue
@@ -115,7 +114,7 @@ _PARSERS: dict[str, Callable[[str], object]] = {
 
 def _holds(column: Texts, fits: Callable[[str], object]) -> bool:
     """Whether most of a column's cells fit. Footnotes and totals may stand among them."""
-    counts = Counter(filter(None, column.head(_ROWS_SAMPLED))).most_common(_LABELS_SAMPLED)
+    counts = Counter(filter(None, column)).most_common(_LABELS_SAMPLED)
     return 2 * sum(n for label, n in counts if fits(label)) > sum(n for _, n in counts)
 
 
@@ -129,8 +128,10 @@ def _headings(table: Table, free: list[int]) -> dict[int, Heading]:
         if heading.understood
         and not heading.derived
         and not (heading.rest and dimension_hinted(table.header(column)) in ("age", "cause"))
-        and (_holds(table.body[column], is_amount) or not heading.rest)
-        and not _holds(table.body[column], lambda label: parse_sex(label) and not is_amount(label))
+        and (_holds(table.sample[column], is_amount) or not heading.rest)
+        and not _holds(
+            table.sample[column], lambda label: parse_sex(label) and not is_amount(label)
+        )
     }
 
 
@@ -199,7 +200,7 @@ def _recognise_labels(
             or (dimension == "year" and "cohort" in labels)
         ):
             continue
-        unnamed = [c for c in free if c not in labels.values() and _holds(table.body[c], fits)]
+        unnamed = [c for c in free if c not in labels.values() and _holds(table.sample[c], fits)]
         if dimension == "age" and not across:  # any column of small numbers would fit
             unnamed = [c for c in unnamed if not all(map(is_amount, labels_of(table.body[c])))]
         if len(unnamed) == 1:
@@ -210,7 +211,7 @@ def _recognise_labels(
 
 def _only_numbers(table: Table, others: list[int]) -> dict[int, Heading]:
     """One column of numbers can only be what the file is given as."""
-    numeric = [c for c in others if table.headers[c] and _holds(table.body[c], is_amount)]
+    numeric = [c for c in others if table.headers[c] and _holds(table.sample[c], is_amount)]
     if len(numeric) == 1 and not merged_heading(table.headers[numeric[0]]).derived:
         return {numeric[0]: Heading("value", rest=table.header(numeric[0]))}
     raise table.origin.error(

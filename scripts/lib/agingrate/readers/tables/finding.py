@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from statistics import median
 
+import numpy as np
 import pandas as pd
 
 from agingrate.readers.labels.headers import dimension_hinted, dimension_named, parse_heading
@@ -14,6 +16,7 @@ from agingrate.readers.labels.words import same
 from agingrate.readers.opening.grid import Grid, Origin
 
 _ROWS_SEARCHED = 250
+_ROWS_SAMPLED = 5_000
 
 Row = Sequence[str]
 
@@ -38,6 +41,15 @@ class Table:
     @property
     def title(self) -> list[str]:
         return lines_of(self.above, self.grid.separator)
+
+    @cached_property
+    def sample(self) -> pd.DataFrame:
+        """The first rows of the body, without the lines of a footer."""
+        rows = self.body.head(_ROWS_SAMPLED)
+        filled = (rows != "").to_numpy()
+        is_row = filled[:, 1:].any(axis=1)
+        # The label of a block may stand alone too, but has rows below it.
+        return rows[np.logical_or.accumulate(is_row[::-1])[::-1]]
 
     def header(self, column: int) -> str:
         return " ".join(self.headers[column])
