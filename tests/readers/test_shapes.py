@@ -1,5 +1,7 @@
 """Headers over several rows, and tables in blocks."""
 
+import pytest
+
 from agingrate.readers import read_source
 
 
@@ -36,3 +38,17 @@ def test_a_long_footer_under_a_column_without_header(write):
     exposures = write("year,age,male,female\n2020,80,90,91\n2020,81,80,81", "e.csv")
     counts = read_source(deaths=write(deaths), exposures=exposures).counts
     assert counts["deaths"].tolist() == [3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Deaths\nTIME,2020,,2021,\nAGE (Labels)\n80 years,5,,7,p\n81 years,6,,8,p",
+        ",deaths,deaths\nyear,2020,2021\nage,,\n80,5,7\n81,6,8",
+        "Leeftijd,Perioden,Overledenen_1\n80,2020,5\n81,2020,6\n80,2021,7\n81,2021,8",
+    ],
+)
+def test_headers_that_seem_to_give_a_dimension_twice(write, text):
+    exposures = write("age,2020,2021\n80,90,91\n81,80,81", "e.csv")
+    counts = read_source(deaths=write(text), exposures=exposures).counts
+    assert counts["deaths"].tolist() == [5, 6, 7, 8]

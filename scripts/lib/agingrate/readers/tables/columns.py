@@ -49,6 +49,7 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
         labels.setdefault("country", place)
     _find_labels(table, free, labels, dimension_named)
     headings = _headings(table, [column for column in free if column not in labels.values()])
+    headings = _reconciled(table, headings, labels)
     given = {heading.quantity for heading in amounts.values()}
     amounts |= {c: heading for c, heading in headings.items() if heading.quantity not in given}
     amounts = _best(table, _without_life_table(table, amounts, given), log)
@@ -133,6 +134,25 @@ def _headings(table: Table, free: list[int]) -> dict[int, Heading]:
             table.sample[column], lambda label: parse_sex(label) and not is_amount(label)
         )
     }
+
+
+def _reconciled(
+    table: Table, headings: dict[int, Heading], labels: dict[str, int]
+) -> dict[int, Heading]:
+    """Settle a dimension that seems to run both down and across. This may change `labels`."""
+    for dimension in Columns(labels, headings, []).across & set(labels):
+        fits = _PARSERS[dimension] if dimension != "sex" else parse_sex
+        if not _holds(table.sample[labels[dimension]], fits):
+            if dimension != "sex" or len(table.header_rows) > 1:  # sexes may be in codes
+                del labels[dimension]  # the corner cell names the headers beside it
+        elif dimension == "age":  # a number that only tells headers apart
+            headings = {
+                column: replace(heading, age=None, rest=heading.age)
+                if heading.age and (heading.quantity or heading.sex)
+                else heading
+                for column, heading in headings.items()
+            }
+    return headings
 
 
 def _without_life_table(
