@@ -56,3 +56,26 @@ def test_codes_beside_their_labels(write):
         """
     for country in ("AAA", "Aland"):
         assert read_source(table=write(text), country=country).counts["deaths"].tolist() == [5, 6]
+
+
+def test_a_header_in_a_series_that_is_not_understood(write):
+    deaths = write("year,98,99,100 a viac\n2020,5,4,7", "d.csv")
+    files = {"deaths": deaths, "exposures": write("year,98,99,100+\n2020,20,15,19")}
+    assert "'100 a viac'" in read_source(**files).warnings[0]
+    reading = read_source(**files, values={"age": {"100 a viac": "100+"}})
+    assert reading.counts["deaths"].tolist() == [5, 4, 7]
+    assert not reading.warnings
+
+
+def test_m_beside_another_letter_is_asked_about(write, refusal):
+    deaths = write("year,age,V,M\n2020,80,5,3\n2020,81,6,4", "d.csv")
+    exposures = write("year,age,male,female\n2020,80,90,91\n2020,81,80,81")
+    assert "values: {sex:" in refusal(deaths=deaths, exposures=exposures)
+    values = {"sex": {"V": "male", "M": "female"}}
+    counts = read_source(deaths=deaths, exposures=exposures, values=values).counts
+    assert counts["deaths"].tolist() == [3, 4, 5, 6]
+
+
+def test_numbers_beside_the_deaths_of_a_cohort_are_warned_of(write):
+    reading = read_source(table=write("day,N,dead\n1,100,2\n2,98,5\n3,93,9"))
+    assert "columns: {at_risk: N}" in reading.warnings[0]

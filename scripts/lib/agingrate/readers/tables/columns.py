@@ -48,7 +48,7 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
     if options.country and (place := column_of_place(table, free, options.country)) is not None:
         labels.setdefault("country", place)
     _find_labels(table, free, labels, dimension_named)
-    headings = _headings(table, [column for column in free if column not in labels.values()])
+    headings = _headings(table, [c for c in free if c not in labels.values()], options)
     headings = _reconciled(table, headings, labels)
     given = {heading.quantity for heading in amounts.values()}
     amounts |= {c: heading for c, heading in headings.items() if heading.quantity not in given}
@@ -93,7 +93,7 @@ def _find_labels(
         if dimension and dimension not in labels and column not in labels.values():
             found.setdefault(dimension, []).append(column)
     for dimension, columns in found.items():
-        fitting = [c for c in columns if _holds(table.sample[c], _PARSERS.get(dimension, bool))]
+        fitting = [c for c in columns if holds(table.sample[c], _PARSERS.get(dimension, bool))]
         # A biologist's cohorts are batches, not years of birth.
         if not fitting and (meaning is not dimension_named or dimension == "cohort"):
             continue
@@ -113,15 +113,23 @@ _PARSERS: dict[str, Callable[[str], object]] = {
 }
 
 
-def _holds(column: Texts, fits: Callable[[str], object]) -> bool:
+def holds(column: Texts, fits: Callable[[str], object]) -> bool:
     """Whether most of a column's cells fit. Footnotes and totals may stand among them."""
     counts = Counter(filter(None, column)).most_common(_LABELS_SAMPLED)
     return 2 * sum(n for label, n in counts if fits(label)) > sum(n for _, n in counts)
 
 
-def _headings(table: Table, free: list[int]) -> dict[int, Heading]:
-    """The columns of numbers whose headers say something."""
-    headings = {column: merged_heading(table.headers[column]) for column in free}
+def _headings(table: Table, free: list[int], options: Options) -> dict[int, Heading]:
+    """The columns of numbers whose headers say something, or are explained under `values`."""
+    meanings = [
+        pair for name in ("sex", "year", "age") for pair in options.values.get(name, {}).items()
+    ]
+
+    def explained(header: str) -> str:
+        is_code = header.isdecimal()  # of a sex, while such a header is an age
+        return next((new for old, new in meanings if same(old, header) and not is_code), header)
+
+    headings = {column: merged_heading(map(explained, table.headers[column])) for column in free}
     # An empty column of a year or sex is part of the table: its cells are unknown.
     return {
         column: heading
@@ -129,10 +137,8 @@ def _headings(table: Table, free: list[int]) -> dict[int, Heading]:
         if heading.understood
         and not heading.derived
         and not (heading.rest and dimension_hinted(table.header(column)) in ("age", "cause"))
-        and (_holds(table.sample[column], is_amount) or not heading.rest)
-        and not _holds(
-            table.sample[column], lambda label: parse_sex(label) and not is_amount(label)
-        )
+        and (holds(table.sample[column], is_amount) or not heading.rest)
+        and not holds(table.sample[column], lambda label: parse_sex(label) and not is_amount(label))
     }
 
 
@@ -142,7 +148,7 @@ def _reconciled(
     """Settle a dimension that seems to run both down and across. This may change `labels`."""
     for dimension in Columns(labels, headings, []).across & set(labels):
         fits = _PARSERS[dimension] if dimension != "sex" else parse_sex
-        if not _holds(table.sample[labels[dimension]], fits):
+        if not holds(table.sample[labels[dimension]], fits):
             if dimension != "sex" or len(table.header_rows) > 1:  # sexes may be in codes
                 del labels[dimension]  # the corner cell names the headers beside it
         elif dimension == "age":  # a number that only tells headers apart
@@ -220,7 +226,7 @@ def _recognise_labels(
             or (dimension == "year" and "cohort" in labels)
         ):
             continue
-        unnamed = [c for c in free if c not in labels.values() and _holds(table.sample[c], fits)]
+        unnamed = [c for c in free if c not in labels.values() and holds(table.sample[c], fits)]
         if dimension == "age" and not across:  # any column of small numbers would fit
             unnamed = [c for c in unnamed if not all(map(is_amount, labels_of(table.body[c])))]
         if len(unnamed) == 1:
@@ -231,7 +237,7 @@ def _recognise_labels(
 
 def _only_numbers(table: Table, others: list[int]) -> dict[int, Heading]:
     """One column of numbers can only be what the file is given as."""
-    numeric = [c for c in others if table.headers[c] and _holds(table.sample[c], is_amount)]
+    numeric = [c for c in others if table.headers[c] and holds(table.sample[c], is_amount)]
     if len(numeric) == 1 and not merged_heading(table.headers[numeric[0]]).derived:
         return {numeric[0]: Heading("value", rest=table.header(numeric[0]))}
     raise table.origin.error(

@@ -23,6 +23,7 @@ from agingrate.readers.tables.columns import Columns, name_columns
 from agingrate.readers.tables.dimensions import is_left_out, read_labels
 from agingrate.readers.tables.finding import Table
 from agingrate.readers.tables.rows import sort_rows
+from agingrate.readers.tables.unused import question_unused
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,7 @@ def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
         raise table.origin.error("it has only totals over all ages", "Export it by age.")
     sheet, keys = sheet.rows(~totals), keys[~totals].assign(one=0)
     summed = {selecting.column_called(name, table, columns) for name in options.sum_over}
+    question_unused(table, columns, [c for c in columns.others if c not in summed], options, log)
     if unused := [name for c in columns.others if c not in summed and (name := table.header(c))]:
         log.note(f"{table.origin.name}: columns not used: {some(unused, 10)}.")
     return sheet.rows(selecting.one_row_per_cell(sheet.data, keys, table, columns, options, log))
