@@ -51,3 +51,12 @@ def test_labels_that_yaml_reads_as_truth_values(write):
     path = write("age,male,deaths,exposure\n80,TRUE,5,90\n80,FALSE,4,95")
     keys = yaml.safe_load("{columns: {sex: male}, values: {sex: {TRUE: male, FALSE: female}}}")
     assert read_source(table=path, **keys).counts["deaths"].tolist() == [4, 5]
+
+
+def test_a_total_under_its_own_name_is_not_added_to_its_parts(write, refusal):
+    parts = {"Aland": (9, 170), "North": (5, 90), "South": (4, 80)}
+    rows = [f"{name},{age},{d},{e}" for name, (d, e) in parts.items() for age in (80, 81, 82)]
+    path = write("\n".join(["district,age,deaths,exposure", *rows]))
+    assert "filter: {district: Aland}" in refusal(table=path, sum_over="district")
+    keys = {"sum_over": "district", "filter": {"district": ["North", "South"]}}
+    assert read_source(table=path, **keys).counts["deaths"].tolist() == [9, 9, 9]

@@ -68,6 +68,8 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
         columns, own_rows = parts[quantity][0], parts[quantity][1][rows]
         values = {column: amounts[column][own_rows] for column in columns}
         own = sheet.rows(own_rows)
+        if quantity in ("deaths", "exposure", "population"):
+            selecting.refuse_total_among_parts(own.data, values, table, own.columns, options)
         said = [
             headers[columns[0]],
             *(labels_of(own.labels["measure"]) if "measure" in own.labels else ()),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from agingrate.arrays import Flags
+from agingrate.arrays import Flags, Floats
 from agingrate.readers.labels.numbers import parse_number
 from agingrate.readers.labels.words import is_total, parse_sex, same, spelling
 from agingrate.readers.log import Log, in_yaml, some
@@ -138,6 +138,28 @@ def one_row_per_cell(
         kept &= is_sum == is_series
     _refuse_repeats(data.index[kept], keys[kept], table)
     return kept
+
+
+def refuse_total_among_parts(
+    data: pd.DataFrame, values: dict[int, Floats], table: Table, columns: Columns, options: Options
+) -> None:
+    """A label of `sum_over` that holds as much as all the others, at each age, is their total."""
+    for name in options.sum_over:
+        if (column := column_called(name, table, columns)) is None:
+            continue
+        by = [data[c] for c in (column, columns.labels.get("age")) if c is not None]
+        sums = pd.DataFrame(values, data.index).groupby(by, observed=True).sum()
+        sums = pd.DataFrame(sums.unstack(fill_value=0)) if len(by) > 1 else sums
+        largest = sums.sum(axis=1).idxmax()
+        own, rest = sums.loc[largest].to_numpy(), sums.drop(index=largest).sum().to_numpy()
+        if len(sums) > 2 and (own > 0).sum() > 2 and np.allclose(own, rest, rtol=0.01):
+            label = str(largest)
+            raise table.origin.error(
+                f"{label!r} holds as much as all the rest, so sum_over would count it twice",
+                f"Take it alone, with filter: {{{in_yaml(name)}: {in_yaml(label)}}}.",
+                int(data.index[(data[column] == label).to_numpy()][0]),
+                table.header(column),
+            )
 
 
 def _splitting(
