@@ -79,3 +79,10 @@ def test_m_beside_another_letter_is_asked_about(write, refusal):
 def test_numbers_beside_the_deaths_of_a_cohort_are_warned_of(write):
     reading = read_source(table=write("day,N,dead\n1,100,2\n2,98,5\n3,93,9"))
     assert "columns: {at_risk: N}" in reading.warnings[0]
+
+
+def test_a_total_is_found_beside_its_code(write):
+    parts = ["1,celibe,2,30", "2,coniugato,3,60", "99,totale,5,90"]
+    rows = [f"{age},{part}" for age in (80, 81) for part in parts]
+    path = write("\n".join(["Età,STATCIV,Stato civile,decessi,exposure", *rows]))
+    assert read_source(table=path).counts["deaths"].tolist() == [5, 5]

@@ -15,6 +15,8 @@ from agingrate.readers.options import Options
 from agingrate.readers.tables.columns import Columns
 from agingrate.readers.tables.finding import Table
 
+_LABELS_SEARCHED = 1_000
+
 
 def same_label(first: str, second: str) -> bool:
     """Also 1, 01 and 1.0 are the same label, and so are the truth values that YAML confuses."""
@@ -170,7 +172,11 @@ def _splitting(
     if sizes.get(place := columns.labels.get("country", -1), 0) > 1:
         return place
     repeats = keys.duplicated().sum()
-    for column in sorted(extra, key=sizes.__getitem__) if repeats else ():
+
+    def rank(column: int) -> tuple[int, bool]:  # of a code and its text, the text shows a total
+        return sizes[column], not any(map(is_total, labels_of(data[column])[:_LABELS_SEARCHED]))
+
+    for column in sorted(extra, key=rank) if repeats else ():
         split = keys.assign(extra=data[column].cat.codes.to_numpy())
         if 1 < sizes[column] <= repeats + 1 and split.duplicated().sum() < repeats:
             return column
