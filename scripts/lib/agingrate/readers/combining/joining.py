@@ -30,7 +30,9 @@ _LAYOUTS = {
 def tidied(found: Sequence[Cells], options: Options, log: Log) -> dict[str, Cells]:
     """The cells of each quantity, with known widths and no overlaps."""
     refuse_different_places(list(found))
-    pieces = [piece for cells in found for piece in _by_day(_with_sound_cohorts(cells, log))]
+    pieces = [
+        piece for cells in found for piece in _by_day(_with_sound_cohorts(cells, log), options, log)
+    ]
     quantities = list(dict.fromkeys(cells.quantity for cells in pieces))
     parts = [_stacked([cells for cells in pieces if cells.quantity == name]) for name in quantities]
     followed = (
@@ -96,7 +98,7 @@ def _stacked(pieces: list[Cells]) -> Cells:
     return Cells(pieces[0].quantity, table, tuple(cells.origins[0] for cells in pieces), facts)
 
 
-def _by_day(cells: Cells) -> list[Cells]:
+def _by_day(cells: Cells, options: Options, log: Log) -> list[Cells]:
     """Years that are dates say when a population was counted."""
     if "day" not in cells.table:
         return [cells]
@@ -108,6 +110,12 @@ def _by_day(cells: Cells) -> list[Cells]:
             raise cells.error(problem, "Give the file as population.", before)
         return [cells.with_table(table)]
     named = set(days.unique()) - {"", "before"}
+    if len(named) > 1:
+        if options.population_date not in named:
+            problem = "it has the population on several days of the year"
+            raise cells.error(problem, f"Set population_date to {' or '.join(sorted(named))}.")
+        log.note(f"{cells.name}: took the rows {exposures.DATES[str(options.population_date)]}.")
+        return [cells.with_table(table[(days == options.population_date).to_numpy()])]
     facts = cells.facts | ({"population_date": named.pop()} if len(named) == 1 else {})
     parts = [replace(cells.with_table(table[~before]), facts=facts)]
     return parts + [replace(cells.with_table(table[before]), quantity=_BEFORE)] * bool(before.any())
