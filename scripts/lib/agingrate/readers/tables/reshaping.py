@@ -75,6 +75,8 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
             *(labels_of(own.labels["measure"]) if "measure" in own.labels else ()),
         ]
         said += _constant_labels(own) if len(chosen) == 1 or "measure" in own.labels else []
+        if chosen == ["deaths"] and not (options.exposures or options.population):
+            selecting.refuse_single_lives(own.data, values, table, own.columns, options)
         cells = _melted(own, quantity, values, options, log)
         if quantity == "rate":
             context = [*(table.title if len(chosen) == 1 else ()), *sheet.remarks]

@@ -164,6 +164,17 @@ def refuse_total_among_parts(
             )
 
 
+def refuse_single_lives(
+    data: pd.DataFrame, deaths: dict[int, Floats], table: Table, columns: Columns, options: Options
+) -> None:
+    """In a list of lives, a 0 is someone who was censored, and must not drop out of the sum."""
+    summed = {column_called(name, table, columns) for name in options.sum_over} - {None}
+    is_list = any(data[column].is_unique for column in summed)
+    if is_list and set(np.concatenate(list(deaths.values()))) == {0, 1}:
+        problem = "its rows seem to be single lives, of which those with 0 deaths would be lost"
+        raise table.origin.error(problem, "Add a column censored, with 1 for those.")
+
+
 def _splitting(
     data: pd.DataFrame, keys: pd.DataFrame, extra: list[int], columns: Columns
 ) -> int | None:
