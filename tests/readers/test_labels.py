@@ -58,3 +58,9 @@ def test_a_population_on_two_days_of_each_year(write, refusal):
     assert "population_date to january_1 or mid_year" in refusal(**files)
     for date, exposure in {"mid_year": 93, "january_1": 95}.items():
         assert read_source(**files, population_date=date).counts["exposure"][0] == exposure
+
+
+def test_numbered_age_groups_are_warned_of(write):
+    rows = [f"{group},{group * 3},900" for group in range(1, 19)]
+    reading = read_source(table=write("\n".join(["agegroup,deaths,exposure", *rows])))
+    assert "values: {age:" in reading.warnings[0]

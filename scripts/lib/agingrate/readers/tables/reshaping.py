@@ -21,9 +21,9 @@ from agingrate.readers.tables import meaning, selecting, units
 from agingrate.readers.tables.amounts import read_amounts
 from agingrate.readers.tables.columns import Columns, name_columns
 from agingrate.readers.tables.dimensions import is_left_out, read_labels
+from agingrate.readers.tables.doubts import question_numbered_groups, question_unused
 from agingrate.readers.tables.finding import Table
 from agingrate.readers.tables.rows import sort_rows
-from agingrate.readers.tables.unused import question_unused
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +112,8 @@ def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
     }
     labels |= {name: texts.loc[data.index] for name, texts in rows.blocks.items()}
     sheet = _Sheet(table, columns, data, labels, rows.remarks, age_unit)
+    if age_unit == "years" and "age" in columns.labels:
+        question_numbered_groups(table, columns.labels["age"], labels_of(labels["age"]), log)
     keys = pd.DataFrame({name: texts.cat.codes for name, texts in labels.items()}, data.index)
     totals, _ = is_left_out(labels, len(data))
     if totals.any():

@@ -1,4 +1,6 @@
-"""Columns of numbers that are not used, but look as if they should be."""
+"""Columns that may mean something other than what they are read as."""
+
+import re
 
 from agingrate.readers.labels.headers import merged_heading
 from agingrate.readers.labels.numbers import is_number
@@ -8,6 +10,7 @@ from agingrate.readers.options import Options
 from agingrate.readers.tables.columns import Columns, holds
 from agingrate.readers.tables.finding import Table
 
+_MOST_GROUPS = 25
 _EXAMPLES = {"age": "100+", "year": "2020", "sex": "female"}
 
 
@@ -45,6 +48,19 @@ def question_unused(
                 f"{table.origin.name}: the numbers under {header!r} are not used. If they are "
                 f"those alive at each age, set columns: {{at_risk: {name}}}."
             )
+
+
+def question_numbered_groups(table: Table, column: int, labels: list[str], log: Log) -> None:
+    header = table.header(column)
+    numbers = {str(number) for number in range(_MOST_GROUPS + 1)}
+    if (
+        re.search("gr(ou|u)?p|class|band|cat", header.lower())
+        and {"2", "3"} <= set(labels) <= numbers
+    ):
+        log.warn(
+            f"{table.origin.name}: the numbers under {header!r} are read as ages. If they only "
+            "number the groups, explain them, as in values: {age: {1: 0-4, 2: 5-9}}."
+        )
 
 
 def _sexes(columns: Columns) -> set[str | None]:
