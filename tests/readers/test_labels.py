@@ -64,3 +64,23 @@ def test_numbered_age_groups_are_warned_of(write):
     rows = [f"{group},{group * 3},900" for group in range(1, 19)]
     reading = read_source(table=write("\n".join(["agegroup,deaths,exposure", *rows])))
     assert "values: {age:" in reading.warnings[0]
+
+
+def test_windows_1250(write):
+    text = "Wiek;Płeć;Zgony;exposure\n80;mężczyźni;5;90\n80;kobiety;4;95"
+    assert read_source(table=write(text, encoding="cp1250")).counts["deaths"].tolist() == [4, 5]
+
+
+def test_a_place_of_residence_is_that_place(write):
+    deaths = write(
+        'GEO,age,deaths\n"Aland, place of residence",80,5\n"Bland, place of residence",80,6'
+    )
+    exposures = write("GEO,age,exposure\nAland,80,90\nBland,80,80", "e.csv")
+    assert read_source(deaths=deaths, exposures=exposures, country="Bland").counts["deaths"][0] == 6
+
+
+def test_the_cohort_of_an_open_age_group(write):
+    text = (
+        "Année de naissance;Âge;décès;exposure\n1921;98;5;20\n1920;99;4;15\n1919 ou avant;100+;7;19"
+    )
+    assert read_source(table=write(text), year=2020).counts["year"].tolist() == [2020] * 3

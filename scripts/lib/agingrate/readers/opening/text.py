@@ -77,9 +77,10 @@ def _encoding(content: bytes) -> str:
 
 
 def _eastern(content: bytes) -> list[str]:
-    """Legacy encodings in which the text has its language's word for age."""
+    """Legacy encodings in which the text has its language's word for age or sex."""
     words = {"cp932": "年齢", "cp949": "연령", "gb18030": "年龄", "cp1251": "озраст"}
-    return [name for name, word in words.items() if word.encode(name) in content[:_SAMPLE_BYTES]]
+    known = [*words.items(), *(("cp1250", word) for word in ("łeć", "Věk", "věk"))]
+    return [name for name, word in known if word.encode(name) in content[:_SAMPLE_BYTES]]
 
 
 def _refuse_other_kinds(text: bytes, origin: Origin) -> None:

@@ -1,5 +1,6 @@
 """The labels of rows or columns, as the sex, cause, years and ages of cells."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from agingrate.arrays import Flags
 from agingrate.counts import ALL_CAUSES
 from agingrate.errors import InputError
 from agingrate.readers.cells import WIDTH_UNKNOWN
-from agingrate.readers.labels.intervals import Interval, parse_ages, parse_years
+from agingrate.readers.labels.intervals import Interval, parse_ages, parse_year, parse_years
 from agingrate.readers.labels.numbers import MISSING, parse_number
 from agingrate.readers.labels.words import is_total, is_unknown, parse_sex, words
 from agingrate.readers.log import shortened
@@ -19,6 +20,7 @@ from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabell
 # Makes the error for a dimension's label, from the problem and the cure.
 Refusal = Callable[[str, str, str, str], InputError]
 
+_AND_EARLIER = re.compile(r" \w+ (?:avant|earlier|before|früher)$")
 _CURES = {
     "sex": "Say what the labels mean, as in values: {sex: {1: male, 2: female}}.",
     "age": "Write ages as 85, 85-89 or 100+; set age_unit if they are not years; or explain it, "
@@ -51,6 +53,10 @@ def read_labels(labels: Mapping[str, Texts], age_unit: str, refuse: Refusal) -> 
             meanings = parse_ages(distinct, age_unit)
         elif dimension in ("year", "cohort"):
             meanings = parse_years(distinct)
+            if dimension == "cohort":  # that of an open age group
+                meanings = {
+                    t: m or parse_year(_AND_EARLIER.sub("", t)) for t, m in meanings.items()
+                }
             if dimension == "cohort" and "year" in labels:  # an open age group has no cohort
                 none = Interval(np.nan, np.nan)
                 meanings = {t: none if t.lower() in MISSING else m for t, m in meanings.items()}

@@ -36,6 +36,8 @@ def with_values(table: Table, columns: Columns, options: Options, log: Log) -> T
     body = table.body.copy(deep=False)
     for name in {"cause", "group", "country"} & set(columns.labels):
         body[columns.labels[name]] = _in_one_spelling(body[columns.labels[name]])
+    if (place := columns.labels.get("country")) is not None:
+        body[place] = relabelled(body[place], _place)
     for name, meanings in options.values.items():
         amounts = [c for c, heading in columns.amounts.items() if heading.quantity == name]
         if name in ("deaths", "exposure", "population", "rate"):
@@ -45,6 +47,10 @@ def with_values(table: Table, columns: Columns, options: Options, log: Log) -> T
             log.matched.add(name)
             body[column] = _translated(body[column], dict(meanings))
     return replace(table, body=body)
+
+
+def _place(label: str) -> str:
+    return label.removesuffix(", place of residence")
 
 
 def _in_one_spelling(column: Texts) -> Texts:
@@ -78,6 +84,7 @@ def filtered(
         log.matched.add(name)
         meanings = options.values.get(name, {})
         wanted = tuple(meanings.get(label, label) for label in wanted)
+        wanted = tuple(map(_place, wanted)) if column == columns.labels.get("country") else wanted
         if absent := [label for label in wanted if not is_among(data[column], (label,)).any()]:
             cure = f"Choose among {some(labels_of(data[column]), 12)}."
             raise table.origin.error(f"no row has {absent[0]!r}", cure, column=table.header(column))
