@@ -3,6 +3,8 @@
 import pytest
 
 from agingrate.readers import read_source
+from agingrate.readers.options import Options
+from agingrate.readers.recognising import entry_for
 
 
 def test_total_deaths_are_the_deaths(write):
@@ -86,3 +88,25 @@ def test_a_total_is_found_beside_its_code(write):
     rows = [f"{age},{part}" for age in (80, 81) for part in parts]
     path = write("\n".join(["Età,STATCIV,Stato civile,decessi,exposure", *rows]))
     assert read_source(table=path).counts["deaths"].tolist() == [5, 5]
+
+
+def test_the_tables_of_hmdhfdplus(write):
+    deaths = """\
+        "","Year","Age","Female","Male","Total","OpenInterval"
+        "1",2020,109,3,1,4,FALSE
+        "2",2020,110,2,1,3,TRUE
+        """
+    people = """\
+        Year,Age,OpenInterval,Female1,Male1,Total1,Female2,Male2,Total2
+        2020,109,FALSE,5,2,7,7,2,9
+        2020,110,TRUE,3,1,4,4,2,6
+        """
+    files = [write(people, "a.csv"), write(deaths, "b.csv")]
+    counts = read_source(**entry_for(files, Options.of())).counts
+    women = counts[counts["sex"] == "female"].fillna({"age_span": 0})
+    assert women[["age_span", "deaths", "exposure"]].to_numpy().tolist() == [[1, 3, 6], [0, 2, 3.5]]
+
+
+def test_a_period_in_two_columns(write):
+    text = "year_start,year_end,age,deaths,exposure\n2010,2014,80,5,90\n2015,2019,80,6,80"
+    assert read_source(table=write(text)).counts["year_span"].tolist() == [5, 5]

@@ -61,6 +61,11 @@ def _read(table: Table, key: str, options: Options, log: Log, groups: bool) -> l
     if hcd.is_hcd(table):
         hcd.refuse_rates(table)
         return read_table(table, key, hcd.with_codes(table, options, log), log, groups)
+    if days := hmd.start_and_end(table):
+        start, end = (
+            read_table(day, key, options, Log(matched=log.matched), groups)[0] for day in days
+        )
+        return [hmd.mean_of(start, end, log)]
     if hmd.is_hmd(table):
         hmd.refuse_life_table(table)
         found = read_table(hmd.titled(table), key, options, log, groups)

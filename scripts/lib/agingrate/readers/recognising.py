@@ -80,6 +80,8 @@ def _look_at(path: Path, options: Options) -> _Look:
     table = _first_table(content, path, options)
     if who.is_who(table):
         return _Look("population" if table.columns_named("Pop1") else "deaths")
+    if hmd.start_and_end(table):
+        return _Look("population")
     if hmd.is_hmd(table):
         hmd.refuse_life_table(table)
         table = hmd.titled(table)

@@ -141,12 +141,21 @@ def dimension_hinted(header: str) -> str | None:
     """The dimension of a longer header, such as `Five-Year Age Groups` or `sex_name`."""
     spoken = set(_name(header).split())
     is_other = spoken & (_DERIVED - {"lower"} | _AT_ENTRY)
-    if is_other or any(word.isdigit() and int(word) > 10 for word in spoken):
+    if is_other or completes(header) or any(word.isdigit() and int(word) > 10 for word in spoken):
         return None
     for dimension in ("age", "sex", "cause", "cohort", "year"):
         if any(len(word) > 2 for word in spoken & DIMENSION_NAMES[dimension] - {"time", "date"}):
             return dimension
     return None
+
+
+def completes(header: str) -> str | None:
+    """The dimension whose labels this column adds to: an open age, or a period's last year."""
+    if _name(header) in ("open interval", "openinterval", "open age"):
+        return "age"
+    spoken = set(_name(header).split())
+    is_last = len(spoken) == 2 and spoken & {"end", "to", "last"} and spoken & {"year", "period"}
+    return "year" if is_last else None
 
 
 def age_unit_named(header: str) -> str | None:

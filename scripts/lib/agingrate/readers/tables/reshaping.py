@@ -20,6 +20,7 @@ from agingrate.readers.options import Options
 from agingrate.readers.tables import meaning, selecting, units
 from agingrate.readers.tables.amounts import read_amounts
 from agingrate.readers.tables.columns import Columns, name_columns
+from agingrate.readers.tables.completing import with_whole_labels
 from agingrate.readers.tables.dimensions import is_left_out, read_labels
 from agingrate.readers.tables.doubts import question_numbered_groups, question_unused
 from agingrate.readers.tables.finding import Table
@@ -103,6 +104,7 @@ def _prepared(table: Table, options: Options, log: Log, groups: bool) -> _Sheet:
         age_unit = age_unit_named(table.header(columns.labels["age"])) or age_unit
         if age_unit != "years":
             log.age_unit = age_unit
+    table, columns = with_whole_labels(table, columns)
     table = selecting.with_values(table, columns, options, log)
     rows = sort_rows(table, columns, age_unit, log)
     data = selecting.filtered(rows.data, table, columns, options, log)
