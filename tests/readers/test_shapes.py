@@ -52,3 +52,39 @@ def test_headers_that_seem_to_give_a_dimension_twice(write, text):
     exposures = write("age,2020,2021\n80,90,91\n81,80,81", "e.csv")
     counts = read_source(deaths=write(text), exposures=exposures).counts
     assert counts["deaths"].tolist() == [5, 6, 7, 8]
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        '"{sex}, {year}"\nAge,Deaths,Exposure',
+        "Year {year}\n{sex}\nAge,Deaths,Exposure",
+        "Year,{year}\ngender :,{sex}\nunit :,persons\n\nAge,Deaths,Exposure",
+    ],
+)
+def test_blocks_by_year_and_sex(write, opening):
+    blocks = [
+        f"{opening.format(sex=sex, year=year)}\n80,{deaths},90\n81,9,80\n82,9,70\n83,9,60\n"
+        for deaths, (sex, year) in enumerate(
+            (sex, year) for sex in ("Females", "Males") for year in (2020, 2021)
+        )
+    ]
+    counts = read_source(table=write("\n".join(blocks))).counts
+    first = counts[counts["age"] == 80][["sex", "year", "deaths"]].to_numpy().tolist()
+    assert first == [["female", 2020, 0], ["female", 2021, 1], ["male", 2020, 2], ["male", 2021, 3]]
+
+
+def test_a_block_that_opens_with_its_total(write):
+    text = "Age,Deaths,Exposure\nFemales,7,170\n80,3,90\n81,4,80\nMales,11,150\n80,5,80\n81,6,70"
+    assert read_source(table=write(text)).counts["deaths"].tolist() == [3, 4, 5, 6]
+
+
+def test_deaths_over_exposure(write):
+    text = "Deaths\nAge,2020,2021\n80,3,5\n81,4,6\n\nExposure\nAge,2020,2021\n80,90,70\n81,80,60"
+    counts = read_source(table=write(text)).counts
+    assert counts[["deaths", "exposure"]].to_numpy().tolist() == [
+        [3, 90],
+        [4, 80],
+        [5, 70],
+        [6, 60],
+    ]

@@ -160,7 +160,7 @@ def parse_year(label: str) -> Interval | None:
     if dated := _parse_date(text):
         return dated
     text = re.sub(r"^([12])[,. '](\d{3})(?!\d)", r"\1\2", text)
-    text = re.sub(r"^(?:x|y|yr|year|mid)[ _-]?|[.,]0+$", "", text)
+    text = re.sub(r"^(?:x|year|yr|y|mid)[ _-]?|[.,]0+$", "", text)
     text = re.sub(rf" ?(?:年|\(?(?:{_STATUS})\.?(?: data)?\)?)$", "", text)
     match = re.fullmatch(r"(\d{4})(?:([+-])| ?(-|/|to|_) ?(\d\d|\d{4}))?", text)
     if match is None or not FIRST_YEAR <= (first := int(match[1])) <= LAST_YEAR:

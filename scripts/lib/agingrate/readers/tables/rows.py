@@ -12,9 +12,10 @@ from agingrate.ranges import runs
 from agingrate.readers.labels.headers import parse_heading
 from agingrate.readers.labels.intervals import parse_ages, parse_year
 from agingrate.readers.labels.numbers import is_amount, is_number, plain_numbers
-from agingrate.readers.labels.words import is_total, parse_sex, sex_named_in
+from agingrate.readers.labels.words import is_total, parse_sex
 from agingrate.readers.log import Log
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
+from agingrate.readers.tables.blocks import block_labels, opens_block
 from agingrate.readers.tables.columns import Columns
 from agingrate.readers.tables.finding import Table, lines_of
 
@@ -37,10 +38,11 @@ class Rows:
 def sort_rows(table: Table, columns: Columns, age_unit: str, log: Log) -> Rows:
     body = table.body[~_repeats_header(table)]
     filled = _count(body, body.columns)
-    is_data = _is_data(table, body, columns, age_unit)
+    opens = opens_block(body, columns, filled)
+    is_data = np.zeros(len(body), bool)
+    is_data[~opens] = _is_data(table, body[~opens] if opens.any() else body, columns, age_unit)
     _refuse_uneven(table, body[is_data], columns)
-    lone = ~is_data & (filled == 1)
-    blocks, is_block = _blocks(table, body, lone, columns)
+    blocks, is_block = block_labels(table, body, is_data, opens | ~is_data & (filled == 1), columns)
     # A row with nothing but labels opens a block, if the rows below leave those labels out.
     carried = [*columns.labels.values(), *(c for c in columns.others if c < _last_label(columns))]
     is_label = ~is_data & ~is_block & (_count(body, carried) == filled)
@@ -156,28 +158,6 @@ def _refuse_uneven(table: Table, data: pd.DataFrame, columns: Columns) -> None:
         problem = f"it has fewer cells than the header's {width}"
         cure = "Write . for a missing number. If the file is cut short, download it again."
         raise table.origin.error(problem, cure, int(data.index[short][0]))
-
-
-def _blocks(
-    table: Table, body: pd.DataFrame, lone: Flags, columns: Columns
-) -> tuple[dict[str, Texts], Flags]:
-    """Sexes and years that stand alone on a row, over the rows that they label."""
-    candidates = pd.concat([table.above.tail(2), body[lone]])
-    texts = pd.Series(lines_of(candidates, None), candidates.index, dtype=object)
-    readers: dict[str, Callable[[str], str | None]] = {
-        "sex": lambda text: parse_sex(text) or (sex_named_in(text) if len(text) < 30 else None),
-        "year": lambda text: text if parse_year(text) else None,
-    }
-    blocks, is_block = {}, np.zeros(len(body), bool)
-    for dimension, read in readers.items():
-        found = texts.map(read).dropna()
-        if dimension in columns.labels or dimension in columns.across or found.empty:
-            continue
-        labels = found.reindex(body.index, method="ffill")
-        if labels[~lone].notna().any():
-            blocks[dimension] = relabelled(labels.astype("category"), str)
-            is_block |= body.index.isin(found.index)
-    return blocks, is_block
 
 
 def _is_sum_without_labels(body: pd.DataFrame, columns: Columns) -> Flags:
