@@ -1,7 +1,20 @@
 """Cohort tables as biologists keep them."""
 
+import pytest
+
+from agingrate.readers import read_source
+
 
 def test_single_lives_with_a_status_are_not_added_up_as_deaths(write, refusal):
     rows = [f"{life},{20 + life % 7},{int(life % 5 > 0)}" for life in range(30)]
     path = write("\n".join(["id,day,dead", *rows]))
     assert "censored" in refusal(table=path, sum_over="id")
+
+
+@pytest.mark.parametrize("left", [0, 50])
+@pytest.mark.parametrize("alive", [(20, 18, 12, 3), (18, 12, 3, 0)], ids=["before", "after"])
+def test_those_alive_before_or_after_each_days_deaths(write, alive, left):
+    days = zip((1, 2, 3, 4), (2, 5, 9, 3), (0, 1, 0, 0), alive, strict=True)
+    rows = [f"{day},{dead},{lost},{size + left}" for day, dead, lost, size in days]
+    counts = read_source(table=write("\n".join(["day,dead,censored,alive", *rows]))).counts
+    assert (counts["at_risk"] - left).tolist() == [20, 18, 12, 3]

@@ -126,10 +126,21 @@ def from_survivors(table: pd.DataFrame, deaths: Cells, log: Log) -> pd.DataFrame
             f"{deaths.name} has no exposure, so it is read as a cohort in which everyone is "
             "followed until death or censoring."
         )
+    elif _is_counted_after(table, leaving):
+        log.note(f"{deaths.name}: those alive are those left at the end of each age interval.")
+        table = table.assign(at_risk=table["at_risk"] + leaving)
     log.note("Those who die or are censored count as exposed for half of that age interval.")
     span = table["age_span"].where(np.isfinite(table["age_span"]))
     exposure = ((table["at_risk"] - leaving / 2) * span).clip(lower=0)
     return table.assign(exposure=exposure)[(table["at_risk"] != 0) | (leaving > 0)]
+
+
+def _is_counted_after(table: pd.DataFrame, leaving: "pd.Series[float]") -> bool:
+    """Whether the number alive falls by the losses on its own row, not on the row above."""
+    schedules = numbered(table, SCHEDULE)
+    fall = -table["at_risk"].groupby(schedules).diff()
+    after, before = (fall == leaving).sum(), (fall == leaving.groupby(schedules).shift()).sum()
+    return bool(after > max(before, 1) and 2 * after > fall.count())
 
 
 def _with_every_age(table: pd.DataFrame, deaths: Cells) -> pd.DataFrame:
