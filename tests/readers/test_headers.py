@@ -110,3 +110,11 @@ def test_the_tables_of_hmdhfdplus(write):
 def test_a_period_in_two_columns(write):
     text = "year_start,year_end,age,deaths,exposure\n2010,2014,80,5,90\n2015,2019,80,6,80"
     assert read_source(table=write(text)).counts["year_span"].tolist() == [5, 5]
+
+
+def test_a_percentage_of_causes_is_no_cause(write):
+    text = (
+        "age,deaths,exposure,Percentage by cause\nUnder one year,5,900,100\n1 ja vanemad,6,800,100"
+    )
+    counts = read_source(table=write(text)).counts
+    assert counts[["cause", "age"]].to_numpy().tolist() == [["all", 0], ["all", 1]]

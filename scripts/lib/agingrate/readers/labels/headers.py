@@ -90,7 +90,7 @@ _FILLER = phrases(
 _DERIVED = phrases(
     """code, id, adjusted, standardized, standardised, expected, fitted, predicted, percent, pct,
     share, ratio, se, error, ci, lower, upper, log, ln, cumulative, cum, flag, status, probability,
-    end, to, high, max, stop, format, unit, birth, amount, amounts"""
+    end, to, high, max, stop, format, unit, birth, amount, amounts, percentage, proportion"""
 )
 _AT_ENTRY = phrases("issue, entry, purchase, inception, retirement, onset, diagnosis, baseline")
 _QUANTITY_PHRASES = sorted(

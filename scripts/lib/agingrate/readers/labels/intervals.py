@@ -18,7 +18,7 @@ _FILLER = phrases(
     """y, yr, yrs, year, years, old, of, age, ages, aged, at, time, death, from, to, through, and,
     or, x, år, aar, till, til, och, og, eller, jahr, jahre, jahren, jährige, bis, und, an, ans, à,
     de, d, et, ou, año, años, anno, anni, e, o, jaar, tot, en, vuotta, lat, i, let, лет, год, года,
-    и, 歳, 세, 岁, olds, oder, ano, anos, ára"""
+    и, 歳, 세, 岁, olds, oder, ano, anos, ára, ja"""
 )
 _OPEN = phrases(
     """plus, p, ge, older, above, more, up, upwards, inf, w, äldre, eldre, derover, mehr, älter,
@@ -94,6 +94,7 @@ def parse_age(label: str, filler: frozenset[str] = frozenset()) -> Interval | No
         return Interval(math.inf, math.inf, "rest")
     if re.match(r"[(\]].*\]$", text):  # (80,85] is 81-85 of whole ages, and 80-84 of exact ones
         return None
+    text = re.sub(r"\b(?:one|un|einem)(?= (?:year|an|ano|anno|jahr)\b)", "1", text)
     numbers, spoken = _tokens(text)
     if spoken - _FILLER - _OPEN - _UNDER - filler or text.startswith("-") or "/" in text:
         return None
