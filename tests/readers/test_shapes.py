@@ -88,3 +88,14 @@ def test_deaths_over_exposure(write):
         [5, 70],
         [6, 60],
     ]
+
+
+def test_sexes_side_by_side(write, refusal):
+    text = """\
+        Males,,,,Females,,
+        Age,Deaths,Exposure,,Age,Deaths,Exposure
+        80,5,90,,80,3,95
+        81,6,80,,81,4,85
+        """
+    assert read_source(table=write(text)).counts["deaths"].tolist() == [3, 4, 5, 6]
+    assert "side by side" in refusal(table=write(text.replace(",,81", ",,82")))

@@ -18,7 +18,7 @@ def column_of_place(table: Table, free: list[int], place: str) -> int | None:
 
 def one_of(table: Table, dimension: str, columns: list[int]) -> int:
     """The column named for the dimension, or the one that says most, if the others agree."""
-    exact = [column for column in columns if words(table.header(column)) == dimension]
+    exact = [column for column in columns if words(table.headers[column][-1]) == dimension]
     texts = {c: table.body[c].head(_ROWS_COMPARED).tolist() for c in exact or columns}
     best = max(texts, key=lambda column: len(set(texts[column])))
     for other in texts.keys() - {best}:

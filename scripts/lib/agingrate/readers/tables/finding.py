@@ -12,7 +12,7 @@ import pandas as pd
 from agingrate.readers.labels.headers import dimension_hinted, dimension_named, parse_heading
 from agingrate.readers.labels.intervals import parse_age, parse_year
 from agingrate.readers.labels.numbers import is_amount, is_number
-from agingrate.readers.labels.words import same
+from agingrate.readers.labels.words import parse_sex, same
 from agingrate.readers.opening.grid import Grid, Origin
 
 _ROWS_SEARCHED = 250
@@ -141,7 +141,8 @@ def _first_header_row(grid: Grid, rows: list[list[str]], heads: list[bool], last
     while first > 0 and heads[first - 1] and not grid.spaced:
         row = rows[first - 1]
         labels = sum(parse_heading(cell).understood for cell in row[1:])
-        if not labels or (row[0] and rows[first][0] and not dimension_named(row[0])):
+        is_label = dimension_named(row[0]) or all(parse_sex(cell) for cell in row if cell)
+        if not labels or (row[0] and rows[first][0] and not is_label):
             break
         first -= 1
     while first < last and sum(map(bool, rows[first])) < 2:  # one label for all is a title
