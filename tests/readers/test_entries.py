@@ -60,3 +60,14 @@ def test_a_total_under_its_own_name_is_not_added_to_its_parts(write, refusal):
     assert "filter: {district: Aland}" in refusal(table=path, sum_over="district")
     keys = {"sum_over": "district", "filter": {"district": ["North", "South"]}}
     assert read_source(table=path, **keys).counts["deaths"].tolist() == [9, 9, 9]
+
+
+def test_a_file_for_each_year(write):
+    deaths = write("year,age,deaths\n2020,80,5\n2020,81,6")
+    people = [
+        write(f"age,population\n80,{size}\n81,70", f"POP_{year}_it.csv")
+        for year, size in ((2020, 100), (2021, 90))
+    ]
+    reading = read_source(deaths=deaths, population=people, population_date="january_1")
+    assert reading.counts["exposure"].tolist() == [95, 70]
+    assert "POP_2021_it.csv: the year is 2021, by its name." in reading.notes

@@ -1,6 +1,8 @@
 """From a table, long or wide, to the cells of each quantity."""
 
+import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from agingrate.readers.labels.numbers import DASHES
 from agingrate.readers.labels.words import parse_sex, sex_named_in
 from agingrate.readers.log import Log, some
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
-from agingrate.readers.options import Options
+from agingrate.readers.options import FILE_KEYS, Options
 from agingrate.readers.tables import meaning, selecting, units
 from agingrate.readers.tables.amounts import read_amounts
 from agingrate.readers.tables.columns import Columns, name_columns
@@ -226,7 +228,11 @@ def _across(sheet: _Sheet, columns: list[int], options: Options, log: Log) -> di
 def _of_whole_table(sheet: _Sheet, dimension: str, options: Options, log: Log) -> str | None:
     origin = sheet.table.origin
     if dimension == "year":
-        return options.year or (origin.sheet if origin.sheet and parse_year(origin.sheet) else None)
+        if origin.sheet and parse_year(origin.sheet):
+            return options.year or origin.sheet
+        return options.year or (
+            None if "cohort" in sheet.labels else _year_in_name(origin.path, options, log)
+        )
     if dimension != "sex" or options.sex:
         return options.sex if dimension == "sex" else None
     places = {"sheet": origin.sheet or "", "title": " ".join(sheet.table.title)}
@@ -238,6 +244,16 @@ def _of_whole_table(sheet: _Sheet, dimension: str, options: Options, log: Log) -
             return sex
     log.note(f"{origin.name}: no sex is given, so it is read as total. Set sex if it is not.")
     return None
+
+
+def _year_in_name(path: Path, options: Options, log: Log) -> str | None:
+    """Of files under one key, each may be named for its year."""
+    parts = next((files for key in FILE_KEYS if path in (files := getattr(options, key))), ())
+    years = {part: list(filter(parse_year, re.findall(r"\d+", part.name))) for part in parts}
+    if any(len(each) != 1 for each in years.values()) or len({y[0] for y in years.values()}) < 2:
+        return None
+    log.note(f"{path.name}: the year is {years[path][0]}, by its name.")
+    return str(years[path][0])
 
 
 def _added_up(cells: pd.DataFrame, quantity: str, sheet: _Sheet) -> pd.DataFrame:
