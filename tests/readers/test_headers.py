@@ -118,3 +118,9 @@ def test_a_percentage_of_causes_is_no_cause(write):
     )
     counts = read_source(table=write(text)).counts
     assert counts[["cause", "age"]].to_numpy().tolist() == [["all", 0], ["all", 1]]
+
+
+def test_the_population_at_both_ends_of_the_year(write):
+    header = "year,age,deaths,Population 1 Jan,Population 31 Dec"
+    counts = read_source(table=write(f"{header}\n2020,80,5,100,90\n2020,81,6,80,76")).counts
+    assert counts[["deaths", "exposure"]].to_numpy().tolist() == [[5, 95], [6, 78]]

@@ -14,6 +14,7 @@ from agingrate.readers.opening.r_data import is_r_data, r_grids, r_objects
 from agingrate.readers.opening.text import text_grid
 from agingrate.readers.opening.workbook import is_workbook, sheet_grids
 from agingrate.readers.options import Options
+from agingrate.readers.tables import year_ends
 from agingrate.readers.tables.columns import name_columns
 from agingrate.readers.tables.finding import Table, find_table
 from agingrate.readers.tables.meaning import TAKEN
@@ -61,11 +62,9 @@ def _read(table: Table, key: str, options: Options, log: Log, groups: bool) -> l
     if hcd.is_hcd(table):
         hcd.refuse_rates(table)
         return read_table(table, key, hcd.with_codes(table, options, log), log, groups)
-    if days := hmd.start_and_end(table):
-        start, end = (
-            read_table(day, key, options, Log(matched=log.matched), groups)[0] for day in days
-        )
-        return [hmd.mean_of(start, end, log)]
+    if "population" not in options.columns and (days := year_ends.start_and_end(table)):
+        start, end = (read_table(day, key, options, log, groups) for day in days)
+        return [year_ends.averaged(*pair, log) for pair in zip(start, end, strict=True)]
     if hmd.is_hmd(table):
         hmd.refuse_life_table(table)
         found = read_table(hmd.titled(table), key, options, log, groups)

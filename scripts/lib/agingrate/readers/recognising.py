@@ -20,6 +20,7 @@ from agingrate.readers.options import FILE_KEYS, Options
 from agingrate.readers.tables.columns import name_columns
 from agingrate.readers.tables.finding import Table
 from agingrate.readers.tables.meaning import KEY_OF, stated_quantity
+from agingrate.readers.tables.year_ends import start_and_end
 
 _BYTES_SAMPLED = 100_000
 
@@ -80,8 +81,7 @@ def _look_at(path: Path, options: Options) -> _Look:
     table = _first_table(content, path, options)
     if who.is_who(table):
         return _Look("population" if table.columns_named("Pop1") else "deaths")
-    if hmd.start_and_end(table):
-        return _Look("population")
+    table = next(iter(start_and_end(table)), table)
     if hmd.is_hmd(table):
         hmd.refuse_life_table(table)
         table = hmd.titled(table)

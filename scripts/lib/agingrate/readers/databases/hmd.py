@@ -90,30 +90,6 @@ def completed(cells: Cells, table: Table, log: Log) -> Cells:
     return replace(cells, facts=facts)
 
 
-def start_and_end(table: Table) -> list[Table]:
-    """HMDHFDplus puts each year's first and last population side by side: Male1 and Male2."""
-    if not all(map(table.columns_named, ("Female1", "Male1", "Female2", "Male2"))):
-        return []
-
-    def header(levels: tuple[str, ...], end: str) -> tuple[str, ...]:
-        match = re.fullmatch(r"(Female|Male|Total)([12])", " ".join(levels))
-        return levels if match is None else (match[1] if match[2] == end else "unused",)
-
-    return [
-        replace(
-            table, headers=[header(levels, end) for levels in table.headers], subject="Exposure"
-        )
-        for end in "12"
-    ]
-
-
-def mean_of(start: Cells, end: Cells, log: Log) -> Cells:
-    log.note(f"{start.name}: exposure is the mean of the first and last population of each year.")
-    return start.with_table(
-        start.table.assign(value=(start.table["value"] + end.table["value"]) / 2)
-    )
-
-
 def read_hmd_data(
     countries: dict[str, Any], path: Path, country: str | None, log: Log
 ) -> list[Cells]:
