@@ -18,3 +18,10 @@ def test_those_alive_before_or_after_each_days_deaths(write, alive, left):
     rows = [f"{day},{dead},{lost},{size + left}" for day, dead, lost, size in days]
     counts = read_source(table=write("\n".join(["day,dead,censored,alive", *rows]))).counts
     assert (counts["at_risk"] - left).tolist() == [20, 18, 12, 3]
+
+
+def test_dates_beside_ages_in_days(write, refusal):
+    path = write("Date,Day,Dead\n2020-03-01,1,2\n2020-03-02,2,\n2020-03-03,3,5")
+    assert 'values: {deaths: {"": 0}}' in refusal(table=path)
+    counts = read_source(table=path, values={"deaths": {"": 0}}).counts
+    assert counts["at_risk"].tolist() == [7, 5, 5]

@@ -118,7 +118,8 @@ def from_survivors(table: pd.DataFrame, deaths: Cells, log: Log) -> pd.DataFrame
         if leaving.isna().any():
             row = table[leaving.isna()].iloc[0]
             problem = f"the deaths at {described(row)} are unknown, so the number alive is too"
-            raise deaths.origins[0].error(problem, "Write 0 for none.", int(row["line"]))
+            cure = 'Write 0 for none, or set values: {deaths: {"": 0}}.'
+            raise deaths.origins[0].error(problem, cure, int(row["line"]))
         table = table.assign(
             at_risk=leaving[::-1].groupby(numbered(table, SCHEDULE)[::-1]).cumsum()
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from agingrate.readers.labels.headers import (
     Heading,
+    age_unit_named,
     dimension_hinted,
     dimension_named,
     merged_heading,
@@ -48,6 +49,13 @@ def name_columns(table: Table, options: Options, log: Log) -> Columns:
     if options.country and (place := column_of_place(table, free, options.country)) is not None:
         labels.setdefault("country", place)
     _find_labels(table, free, labels, dimension_named)
+    if (
+        "year" in labels
+        and "age" in labels
+        and age_unit_named(table.header(labels["age"]))
+        and not holds(table.sample[labels["year"]], parse_year)
+    ):
+        del labels["year"]  # the date of a census of animals
     headings = _headings(table, [c for c in free if c not in labels.values()], options)
     headings = _reconciled(table, headings, labels)
     given = {heading.quantity for heading in amounts.values()}
