@@ -99,3 +99,16 @@ def test_sexes_side_by_side(write, refusal):
         """
     assert read_source(table=write(text)).counts["deaths"].tolist() == [3, 4, 5, 6]
     assert "side by side" in refusal(table=write(text.replace(",,81", ",,82")))
+
+
+def test_a_footnote_number_in_the_header_of_ages(write):
+    deaths = """\
+        ,Characteristics,Number of deaths,
+        Age at time of death 3,Sex,2020,2021
+        ,,Number,
+        "Age at time of death, 80 years",Females,5,7
+        "Age at time of death, 81 years",Females,6,8
+        """
+    exposures = write("sex,age,2020,2021\nf,80,90,91\nf,81,80,81", "e.csv")
+    counts = read_source(deaths=write(deaths), exposures=exposures).counts
+    assert counts["deaths"].tolist() == [5, 6, 7, 8]

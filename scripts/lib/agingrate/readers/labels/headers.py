@@ -20,7 +20,8 @@ from agingrate.readers.labels.words import (
 DIMENSION_NAMES = {
     "age": phrases(
         """age, ages, x, age group, age groups, agegroup, agegrp, age grp, age band, age class,
-        age x, attained age, ålder, alder, ikä, aldur, alter, altersgruppe, altersjahre, edad,
+        age x, attained age, age at death, age at time of death,
+        ålder, alder, ikä, aldur, alter, altersgruppe, altersjahre, edad,
         idade, faixa etária, età, leeftijd, wiek, věk, kor, vanus, возраст, 年齢, 연령,
         年龄"""
     ).union(*UNITS.values())
@@ -133,7 +134,10 @@ def _name(header: str) -> str:
 
 
 def dimension_named(header: str) -> str | None:
-    names = (_name(header), words(header), words(without_code(header)))
+    names: tuple[str, ...] = (_name(header), words(header), words(without_code(header)))
+    # Numbers of footnotes may follow a name. After Age or Day alone, the number is an age.
+    if noted := re.fullmatch(r"(\D+ \D+|sex|gender)(?: \d\d?)+", names[0]):
+        names = (*names, noted[1])
     return next((d for d, known in DIMENSION_NAMES.items() if not known.isdisjoint(names)), None)
 
 

@@ -106,7 +106,7 @@ def _shape(row: Row) -> tuple[int, int]:
 def _could_be_header(row: Row, named: Collection[str]) -> bool:
     cells = [cell for cell in row if cell]
     dimensions = [cell for cell in cells if dimension_named(cell) or dimension_hinted(cell)]
-    dimensions = [cell for cell in dimensions if not parse_age(cell)]
+    dimensions = [cell for cell in dimensions if dimension_named(cell) or not parse_age(cell)]
     given = any(same(cell, name) for cell in cells for name in named)
     # x is a usual name of age, and also a mark for a hidden number.
     numbers = [cell for cell in row[1:] if is_amount(cell) and cell.lower() != "x"]
@@ -118,7 +118,7 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
         return bool(dimensions) or given or any(parse_heading(cell).understood for cell in cells)
     introduced = not row[0] or row[0] in dimensions or given
     if set(years) >= set(numbers):
-        has_age = any(parse_age(cell) for cell in cells if cell not in years)
+        has_age = any(parse_age(cell) for cell in cells if cell not in (*years, *dimensions))
         introduced |= any(dimension_named(cell) in ("age", "sex") for cell in cells)
         return not has_age and (introduced or (len(numbers) > 2 and _is_run(numbers)))
     if len(numbers) > 2 and any(dimension_named(cell) in ("year", "sex") for cell in cells):
