@@ -71,3 +71,8 @@ def test_a_file_for_each_year(write):
     reading = read_source(deaths=deaths, population=people, population_date="january_1")
     assert reading.counts["exposure"].tolist() == [95, 70]
     assert "POP_2021_it.csv: the year is 2021, by its name." in reading.notes
+
+
+@pytest.mark.parametrize("keys", [{"filter": "x"}, {"columns": ["a"]}, {"values": {"sex": 1}}])
+def test_keys_of_the_wrong_shape(write, refusal, clean_text, keys):
+    assert "Write it as in" in refusal(table=write(clean_text), **keys)

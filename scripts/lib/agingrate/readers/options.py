@@ -24,6 +24,7 @@ _CHOICES = {
     "exposure_age": ("completed", "end_of_year"),
     "decimal": (".", ","),
 }
+_MAPPINGS = {"columns": "{age: Alter}", "values": "{sex: {1: male}}", "filter": "{region: North}"}
 _NUMBER = r"\d+(?:\.\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})(?:\s*[-–]\s*({_NUMBER})|\s*(\+))?")
 
@@ -107,6 +108,10 @@ def _texts(labels: Any) -> tuple[str, ...]:
 
 
 def _normal(key: str, value: Any) -> Any:
+    if key in _MAPPINGS:
+        inner = value.values() if key == "values" and isinstance(value, Mapping) else ()
+        if not all(isinstance(each, Mapping) for each in (value, *inner)):
+            raise AgingrateError(f"{key} is {value!r}. Write it as in {key}: {_MAPPINGS[key]}.")
     match key:
         case _ if key in FILE_KEYS:
             return tuple(map(Path, as_list(value)))
