@@ -124,3 +124,11 @@ def test_the_population_at_both_ends_of_the_year(write):
     header = "year,age,deaths,Population 1 Jan,Population 31 Dec"
     counts = read_source(table=write(f"{header}\n2020,80,5,100,90\n2020,81,6,80,76")).counts
     assert counts[["deaths", "exposure"]].to_numpy().tolist() == [[5, 95], [6, 78]]
+
+
+def test_ages_under_an_unknown_header_beside_totals(write):
+    deaths = write(
+        "Faixa det;2020;2021;2022;Total\n80 a 84 anos;5;7;1;13\n85 a 89 anos;6;8;2;16", "d.csv"
+    )
+    exposures = write("age,2020,2021\n80-84,90,91\n85-89,80,81")
+    assert read_source(deaths=deaths, exposures=exposures).counts["deaths"].sum() == 29

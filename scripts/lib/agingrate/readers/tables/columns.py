@@ -235,6 +235,7 @@ def _recognise_labels(
         ):
             continue
         unnamed = [c for c in free if c not in labels.values() and holds(table.sample[c], fits)]
+        unnamed = [c for c in unnamed if dimension != "age" or not is_total(table.header(c))]
         if dimension == "age" and not across:  # any column of small numbers would fit
             unnamed = [c for c in unnamed if not all(map(is_amount, labels_of(table.body[c])))]
         if len(unnamed) == 1:
