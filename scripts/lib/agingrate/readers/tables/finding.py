@@ -46,8 +46,7 @@ class Table:
     def sample(self) -> pd.DataFrame:
         """The first rows of the body, without the lines of a footer."""
         rows = self.body.head(_ROWS_SAMPLED)
-        filled = (rows != "").to_numpy()
-        is_row = filled[:, 1:].any(axis=1)
+        is_row = (rows.iloc[:, 1:] != "").any(axis=1).to_numpy()
         # The label of a block may stand alone too, but has rows below it.
         return rows[np.logical_or.accumulate(is_row[::-1])[::-1]]
 

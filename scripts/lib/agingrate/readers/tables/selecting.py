@@ -159,10 +159,11 @@ def refuse_total_among_parts(
         by = [data[c] for c in (column, columns.labels.get("age")) if c is not None]
         sums = pd.DataFrame(values, data.index).groupby(by, observed=True).sum()
         sums = pd.DataFrame(sums.unstack(fill_value=0)) if len(by) > 1 else sums
-        largest = sums.sum(axis=1).idxmax()
-        own, rest = sums.loc[largest].to_numpy(), sums.drop(index=largest).sum().to_numpy()
+        matrix = sums.to_numpy()
+        largest = int(matrix.sum(axis=1).argmax())
+        own, rest = matrix[largest], np.delete(matrix, largest, axis=0).sum(axis=0)
         if len(sums) > 2 and (own > 0).sum() > 2 and np.allclose(own, rest, rtol=0.01):
-            label = str(largest)
+            label = str(sums.index[largest])
             raise table.origin.error(
                 f"{label!r} holds as much as all the rest, so sum_over would count it twice",
                 f"Take it alone, with filter: {{{in_yaml(name)}: {in_yaml(label)}}}.",
