@@ -48,3 +48,16 @@ def test_points_before_three_digits_throughout_are_asked_about(write, refusal):
 def test_a_dash_at_unknown_age_needs_no_answer(write):
     path = write("Alter;Gestorbene;exposure\n80;50;900\n81;60;800\nAlter unbekannt;-;-")
     assert read_source(table=path).counts["deaths"].tolist() == [50, 60]
+
+
+def test_rows_of_other_measures_are_noted(write):
+    sizes = {"Deaths": 5, "Exposure": 90, "Emigrants": 1}
+    rows = [f"{age},{name},{size}" for age in (80, 81) for name, size in sizes.items()]
+    reading = read_source(table=write("\n".join(["age,measure,value", *rows])))
+    assert "table.csv: left out the rows of 'Emigrants'." in reading.notes
+
+
+def test_a_title_of_probabilities(write, refusal):
+    rates = write("Probability of dying\nage,2020,2021\n100,0.35,0.34\n101,0.38,0.37", "q.csv")
+    exposures = write("age,2020,2021\n100,90,91\n101,60,61")
+    assert "probabilities of death" in refusal(rates=rates, exposures=exposures)

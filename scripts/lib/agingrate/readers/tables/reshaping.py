@@ -82,6 +82,11 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
             selecting.refuse_single_lives(own.data, values, table, own.columns, options)
         cells = _melted(own, quantity, values, options, log)
         if quantity == "rate":
+            said += (
+                table.title
+                if sheet.columns.amounts[columns[0]].quantity != "rate" and len(chosen) == 1
+                else []
+            )
             context = [*(table.title if len(chosen) == 1 else ()), *sheet.remarks]
             cells["value"] *= units.of_rates(said, context, table, options, log)
         else:
@@ -154,6 +159,8 @@ def _parts(
         return {quantity: (columns, every_row) for quantity, columns in by_quantity.items()}
     if "measure" in sheet.labels:
         measures = per_label(sheet.labels["measure"], _measure, object)
+        if others := labels_of(sheet.labels["measure"][measures == ""]):
+            log.note(f"{table.origin.name}: left out the rows of {some(others)}.")
         return {str(name): (unnamed, measures == name) for name in dict.fromkeys(measures) if name}
     stated = meaning.stated_quantity(table, key)
     if stated is None and key == "exposures" and options.population_date:
