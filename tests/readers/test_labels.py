@@ -84,3 +84,9 @@ def test_the_cohort_of_an_open_age_group(write):
         "Année de naissance;Âge;décès;exposure\n1921;98;5;20\n1920;99;4;15\n1919 ou avant;100+;7;19"
     )
     assert read_source(table=write(text), year=2020).counts["year"].tolist() == [2020] * 3
+
+
+@pytest.mark.parametrize("header", ["Leeftijd (op 31 december)", "Âge atteint dans l'année"])
+def test_deaths_by_age_at_the_end_of_the_year(write, header):
+    reading = read_source(table=write(f"{header};deaths;exposure\n80;5;90\n81;6;80"))
+    assert "by age at the end of the year" in reading.warnings[0]

@@ -51,7 +51,10 @@ def rates_per(text: str) -> float | None:
 
 def by_year_of_birth(text: str) -> bool:
     """Whether age is that reached by the end of the year, not completed years."""
-    said = r"by year of birth|efter fodelsear|age (?:at|by) (?:the )?end of|age reached"
+    said = (
+        r"by year of birth|efter fodelsear|age (?:at|by) (?:the )?end of|age reached|age atteint"
+        r"|\b(?:age|leeftijd) \(?(?:at|on|op) (?:31 dec|december 31)"
+    )
     return re.search(said, plain(text)) is not None
 
 

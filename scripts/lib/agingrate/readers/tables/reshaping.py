@@ -285,7 +285,11 @@ def _facts(sheet: _Sheet, quantity: str, said: list[str]) -> dict[str, str]:
         column = sheet.columns.labels["country"]
         if len(places := labels_of(sheet.data[column])) == 1:
             facts[f"place by {sheet.table.header(column).lower()}"] = places[0]
-    if any(map(remarks.by_year_of_birth, said)):
+    # Of a head count on 31 December, the age on that day is the completed age.
+    ages = sheet.columns.labels.get("age") if quantity == "deaths" else None
+    if any(
+        map(remarks.by_year_of_birth, said if ages is None else [*said, sheet.table.header(ages)])
+    ):
         facts["by_year_of_birth"] = "yes"
     if quantity == "population":
         # A footnote's sentence may run over several lines.
