@@ -78,3 +78,10 @@ def test_bad_arguments(check, write):
 def test_labels_cannot_steer_the_terminal(check, write):
     path = write("age,cause,deaths,exposure\n80,\x1b[2Jflu,1,90\n81,\x1b[2Jflu,1,80\n")
     assert "\x1b" not in check(path)
+
+
+def test_a_code_that_yaml_reads_as_octal_needs_quotes(check, write):
+    path = write("district,age,deaths,exposure\n008,80,5,90\n010,80,6,80\n001,80,7,70")
+    assert "010 would be read as 8" in check(path, "--set", "filter={district: 010}", status=1)
+    assert "deaths 6," in check(path, "--set", "filter={district: '010'}")
+    assert "deaths 7," in check(path, "--set", "filter={district: 001}")

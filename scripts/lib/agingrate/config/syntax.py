@@ -1,5 +1,6 @@
 """YAML read strictly. Snakemake names no line of a faulty file, and lets a repeated key win."""
 
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 from agingrate.errors import InputError
 
 
-class _NoRepeatedKeys(yaml.SafeLoader):
+class _Strict(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         seen = set()
         for key, _ in node.value:
@@ -20,10 +21,21 @@ class _NoRepeatedKeys(yaml.SafeLoader):
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        value = super().construct_object(node, deep)
+        if (
+            type(value) is int
+            and re.match(r"0\d+$|\d+:", node.value)
+            and node.value.lstrip("0") != str(value or "")
+        ):
+            problem = f"{node.value} would be read as {value}, so it needs quotes"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        return value
+
 
 def parse(text: str, source: str | Path) -> Any:
     try:
-        return yaml.load(text, _NoRepeatedKeys)
+        return yaml.load(text, _Strict)
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         place = mark and f"line {mark.line + 1}"
