@@ -90,3 +90,17 @@ def test_the_cohort_of_an_open_age_group(write):
 def test_deaths_by_age_at_the_end_of_the_year(write, header):
     reading = read_source(table=write(f"{header};deaths;exposure\n80;5;90\n81;6;80"))
     assert "by age at the end of the year" in reading.warnings[0]
+
+
+def test_deaths_that_end_in_an_unmarked_open_age(write):
+    deaths = write("year,age,deaths\n2020,88,500\n2020,89,480\n2020,90,2100", "d.csv")
+    exposures = write("year,88,89,90,91+\n2020,4000,3500,3000,7000")
+    last = read_source(deaths=deaths, exposures=exposures).counts.fillna({"age_span": 0}).iloc[-1]
+    assert last[["age", "age_span", "deaths", "exposure"]].tolist() == [90, 0, 2100, 10000]
+
+
+def test_an_unmarked_open_age_that_changes_between_years(write):
+    sizes = {2019: (900, 800, 4000), 2020: (900, 800, 700, 600, 2700)}
+    rows = [f"{y},{83 + i},{n // 10},{n}" for y, each in sizes.items() for i, n in enumerate(each)]
+    counts = read_source(table=write("\n".join(["year,age,deaths,exposure", *rows]))).counts
+    assert counts[counts["age_span"].isna()]["age"].tolist() == [85, 87]

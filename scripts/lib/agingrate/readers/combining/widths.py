@@ -36,15 +36,23 @@ def _with_rest_placed(cells: Cells) -> Cells:
 
 
 def _open_ages(cells: Cells, followed: bool) -> list[float]:
-    """Ages labelled as open, and a last one that holds far more people than the one before."""
+    """Ages labelled as open, and a year's last one if it holds far more than the one before."""
     table = cells.table
     ages = list(table["age"][np.isinf(table["age_span"])].unique())
-    if cells.quantity in ("exposure", "population") and not followed:
-        top = table.groupby("age")["value"].sum().tail(3)
-        if len(top) == 3 and top.index[-1] >= _OLD:
+    is_bare = (table["age_span"] == WIDTH_UNKNOWN).to_numpy()
+    if followed or cells.quantity not in ("deaths", "exposure", "population"):
+        return ages
+    last_ages = table.groupby("year", dropna=False)["age"].transform("max")
+    for age in last_ages[is_bare & (last_ages >= _OLD) & (table["age"] == last_ages)].unique():
+        top = table[last_ages == age].groupby("age")["value"].sum().tail(3)
+        if len(top) == 3:
             before, previous, last = top
-            if previous < before and last > 1.1 * previous + 3 * np.sqrt(previous) + 10:
-                ages.append(top.index[-1])
+            excess = last - 3 * np.sqrt(previous) - 10
+            if cells.quantity == "deaths":  # which may still be rising at these ages
+                is_open = excess > 1.5 * previous and last * before > 1.5 * previous**2
+            else:
+                is_open = previous < before and excess > 1.1 * previous
+            ages += [age] * bool(is_open)
     return ages
 
 
@@ -61,7 +69,7 @@ def _with_widths(
         table = table.assign(age=table["age"] - half)
     ages, spans = table["age"].to_numpy(), table["age_span"].to_numpy(copy=True)
     everywhere = np.unique(ages)
-    for rows, starts in _groupings(table, everywhere):
+    for rows, starts in _groupings(table, everywhere, open_ages):
         widths = np.full(len(starts), _common_step(starts)) if followed else _widths(starts)
         rows = rows[bare[rows]]
         if (ages[rows] == starts[-1]).any():
@@ -83,7 +91,9 @@ def _with_widths(
     return cells.with_table(table.assign(age_span=spans))
 
 
-def _groupings(table: pd.DataFrame, everywhere: Floats) -> list[tuple[Indices, Floats]]:
+def _groupings(
+    table: pd.DataFrame, everywhere: Floats, open_ages: set[float]
+) -> list[tuple[Indices, Floats]]:
     """Rows, with the first ages of their groups. Some years may have wider groups than others."""
     years = table.groupby("year", dropna=False).indices.values()
     ages = table["age"].to_numpy()
@@ -93,7 +103,7 @@ def _groupings(table: pd.DataFrame, everywhere: Floats) -> list[tuple[Indices, F
         is_grouped = len(own) > 3 and (own[own >= 5] % 5 == 0).all() and own[-1] >= 20
         is_wider = is_grouped and np.median(np.diff(own)) > np.median(np.diff(everywhere))
         starts = own if is_wider or (is_grouped and own[-1] >= _OLD) else everywhere
-        if starts is own and not is_wider:  # the same groups, with another last one
+        if (starts is own or own[-1] in open_ages) and not is_wider:  # only the last group differs
             starts = everywhere[everywhere <= own[-1]]
         found.setdefault(starts.tobytes(), ([], starts))[0].append(np.asarray(rows))
     return [(np.concatenate(rows), starts) for rows, starts in found.values()]
