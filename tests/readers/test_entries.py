@@ -76,3 +76,9 @@ def test_a_file_for_each_year(write):
 @pytest.mark.parametrize("keys", [{"filter": "x"}, {"columns": ["a"]}, {"values": {"sex": 1}}])
 def test_keys_of_the_wrong_shape(write, refusal, clean_text, keys):
     assert "Write it as in" in refusal(table=write(clean_text), **keys)
+
+
+def test_unnamed_numbers_on_dates_are_a_population(write):
+    deaths = write("year,age,deaths\n2020,80,5\n2020,81,6", "d.csv")
+    people = write("age;01.01.2020;01.01.2021\n80;100;90\n81;80;76")
+    assert read_source(deaths=deaths, exposures=people).counts["exposure"].tolist() == [95, 78]

@@ -163,7 +163,7 @@ def _parts(
             log.note(f"{table.origin.name}: left out the rows of {some(others)}.")
         return {str(name): (unnamed, measures == name) for name in dict.fromkeys(measures) if name}
     stated = meaning.stated_quantity(table, key)
-    if stated is None and key == "exposures" and options.population_date:
+    if stated is None and key == "exposures" and (options.population_date or _is_on_days(sheet)):
         stated = "population"
     elif stated is None and key == "exposures":
         log.note(
@@ -171,6 +171,13 @@ def _parts(
             "counts people on 1 January or 31 December, give it as population instead."
         )
     return {stated or meaning.TAKEN[key][0]: (unnamed, every_row)}
+
+
+def _is_on_days(sheet: _Sheet) -> bool:
+    """Whether the years are dates, with a day written out. A workbook may so store any year."""
+    years = [heading.year or "" for heading in sheet.columns.amounts.values()]
+    years = labels_of(sheet.labels["year"]) if "year" in sheet.labels else years
+    return all(":" not in text and (year := parse_year(text)) and year.day for text in years)
 
 
 def _measure(label: str) -> str:
