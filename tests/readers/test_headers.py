@@ -132,3 +132,9 @@ def test_ages_under_an_unknown_header_beside_totals(write):
     )
     exposures = write("age,2020,2021\n80-84,90,91\n85-89,80,81")
     assert read_source(deaths=deaths, exposures=exposures).counts["deaths"].sum() == 29
+
+
+def test_the_number_beside_a_rate_is_the_deaths(write):
+    deaths = write("age,Number,Rate per 1000\n80,51,56.7\n81,61,76.3", "d.csv")
+    files = [deaths, write("age,exposure\n80,900\n81,800")]
+    assert read_source(**entry_for(files, Options.of())).counts["deaths"].tolist() == [51, 61]

@@ -22,6 +22,7 @@ from agingrate.readers.tables.candidates import column_of_place, one_of
 from agingrate.readers.tables.finding import Table
 
 _LABELS_SAMPLED = 200
+_NUMBER_OF_CASES = ("number", "count", "anzahl", "antal", "nombre", "aantal")
 _LIFE_TABLE_COLUMNS = ("dx", "ndx", "ex", "lx", "nLx", "Lx", "Tx")
 
 
@@ -205,6 +206,9 @@ def _best(table: Table, amounts: dict[int, Heading], log: Log) -> dict[int, Head
             problem = f"several columns could be the {quantity}: {some(map(table.header, own))}"
             cure = f"Choose one, as in columns: {{{quantity}: {in_yaml(table.header(min(own)))}}}."
             raise table.origin.error(problem, cure, table.header_line)
+    if {heading.quantity for heading in best.values()} == {"rate", "value"}:
+        counted = [c for c in best if words(table.headers[c][-1]) in _NUMBER_OF_CASES]
+        best |= {column: replace(best[column], quantity="deaths") for column in counted}
     if any(heading.quantity not in (None, "value") for heading in best.values()):
         best = {
             c: heading for c, heading in best.items() if heading.quantity not in (None, "value")
