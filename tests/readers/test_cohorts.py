@@ -25,3 +25,15 @@ def test_dates_beside_ages_in_days(write, refusal):
     assert 'values: {deaths: {"": 0}}' in refusal(table=path)
     counts = read_source(table=path, values={"deaths": {"": 0}}).counts
     assert counts["at_risk"].tolist() == [7, 5, 5]
+
+
+@pytest.mark.parametrize(("total", "exposure"), [("", [80, 45]), ("all", [75, 35])])
+def test_a_death_of_any_cause_ends_the_exposure_to_each(write, total, exposure):
+    rows = ["1,mould,10,100", "1,mites,30,100"]
+    if total:
+        rows += ["1,all,50,100", "2,mould,5,50", "2,mites,20,50", "2,all,30,50"]
+    else:
+        rows += ["2,mould,10,60", "2,mites,20,60"]
+    counts = read_source(table=write("\n".join(["day,cause,deaths,at_risk", *rows]))).counts
+    for _, cause in counts.groupby("cause"):
+        assert cause["exposure"].tolist() == exposure

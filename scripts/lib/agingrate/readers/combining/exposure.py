@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from agingrate.counts import ALL_CAUSES
 from agingrate.readers import limits
 from agingrate.readers.cells import CELL, SCHEDULE, SERIES, Cells, described, numbered
 from agingrate.readers.combining.aligning import side_by_side
@@ -113,7 +114,7 @@ def from_survivors(table: pd.DataFrame, deaths: Cells, log: Log) -> pd.DataFrame
     if "at_risk" not in table:
         table = _with_every_age(table, deaths)
     censored = table["censored"].fillna(0) if "censored" in table else 0
-    leaving = table["deaths"] + censored
+    leaving = _deaths_of_all_causes(table, log) + censored
     if "at_risk" not in table:
         if leaving.isna().any():
             row = table[leaving.isna()].iloc[0]
@@ -134,6 +135,21 @@ def from_survivors(table: pd.DataFrame, deaths: Cells, log: Log) -> pd.DataFrame
     span = table["age_span"].where(np.isfinite(table["age_span"]))
     exposure = ((table["at_risk"] - leaving / 2) * span).clip(lower=0)
     return table.assign(exposure=exposure)[(table["at_risk"] != 0) | (leaving > 0)]
+
+
+def _deaths_of_all_causes(table: pd.DataFrame, log: Log) -> "pd.Series[float]":
+    """A death of any cause ends the exposure to every cause."""
+    if table["cause"].nunique() == 1:
+        return table["deaths"]
+    cells = numbered(table, [name for name in CELL if name != "cause"])
+    is_total = table["cause"] == ALL_CAUSES
+    if is_total.any():
+        return table["deaths"].where(is_total).groupby(cells).transform("max")
+    log.note(
+        "Without a cause called all, exposure assumes that the causes listed are all there are."
+    )
+    is_unknown = table["deaths"].isna().groupby(cells).transform("any")
+    return table["deaths"].groupby(cells).transform("sum").mask(is_unknown)
 
 
 def _is_counted_after(table: pd.DataFrame, leaving: "pd.Series[float]") -> bool:
