@@ -66,6 +66,18 @@ def test_frailty_is_detected_at_its_true_age_and_never_called_proven(simulate, a
     assert verdict_table(["total"], tables)["robustness"][0] == "fragile"
 
 
+def test_the_median_of_the_significant_cohorts_is_told_from_that_of_all(simulate, analyse):
+    tables, _ = analyse(simulate(), replicates=0, diagnostics=[])
+
+    def text(**counted):
+        row = tables["verdict"].assign(sigma2=0.05, sigma2_significant=0.2, **counted)
+        return with_text(row, tables["sensitivity"])["text"][0]
+
+    both = "The median σ² of all 72 is 0.05. In the significant ones it is 0.2 "
+    assert both in text(schedules=72, significant=49)
+    assert "Their median σ² is 0.2 " in text(schedules=72, significant=72)
+
+
 def test_cohorts_without_calendar_years_are_not_called_robust(simulate, analyse):
     counts = simulate(years=range(1900, 1903))
     tables, row = analyse(as_counts(counts.assign(cohort=counts["year"], year=np.nan)))

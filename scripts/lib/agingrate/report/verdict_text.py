@@ -131,8 +131,14 @@ def _from_what_age(row: Mapping[str, Any]) -> str:
         age = f"{peak:.0f}" if peak >= 10 else f"{peak:.2g}"
         return f"peaks at about {f'age {age}' if age_unit == 'years' else f'{age} {age_unit}'}"
 
-    lead = "Its" if row["significant"] == 1 else "Their median"
-    text = f"{lead} σ² is {row['sigma2_significant']:.2g}"
+    lead = "Its σ²" if row["significant"] == 1 else "Their median σ²"
+    if row["significant"] < row["schedules"]:
+        # Choosing by significance raises the median, so that figure never stands alone.
+        lead = (
+            f"The median σ² of all {row['schedules']:.0f} is {row['sigma2']:.2g}. "
+            f"In the significant {'one' if row['significant'] == 1 else 'ones'} it"
+        )
+    text = f"{lead} is {row['sigma2_significant']:.2g}"
     if not math.isnan(row["peak_age"]):
         text += f" and the fitted aging rate {course(row['peak_age'])}"
     if not math.isnan(row["peak_age_spline"]):
