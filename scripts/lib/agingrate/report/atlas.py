@@ -45,10 +45,11 @@ def _comparison(rows: pd.DataFrame, titles: Mapping[str, str]) -> Section:
         numbers[f"{name}_low"] = (numbers[name] - 1.96 * error).clip(lower=0)
         numbers[f"{name}_high"] = numbers[name] + 1.96 * error
     caption = (
-        "Left: the GMP model's frailty variance 1/α and slope θ, with 95% Wald intervals. Right: "
-        "medians and quartiles over cohorts, hollow where deceleration is not detected. An "
-        "arrowhead lies beyond the axis, as does a peak that comes before the first age. Each "
-        "population has its own years, so the differences are of time as well as of place."
+        "GMP: the model's frailty variance 1/α and slope θ, with 95% Wald intervals. Cohorts: "
+        "medians and quartiles, of σ² over all and of the peak age, in years, over the significant "
+        "ones; hollow where deceleration is not detected. An arrowhead lies beyond the axis, as "
+        "does a peak that comes before the first age. Each population has its own years, so the "
+        "differences are of time as well as of place."
     )
     units = ["age_unit"] if (rows["age_unit"] != "years").any() else []
     shown = _worded(rows, titles)[
