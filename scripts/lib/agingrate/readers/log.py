@@ -39,9 +39,5 @@ def shortened(text: str, most: int = 60) -> str:
 def in_yaml(text: str) -> str:
     """A header or label, as it must be written in the config."""
     is_plain = re.fullmatch(r"[^\W\d][\w ()/.+-]*|[1-9]\d*|0", text)
-    is_plain = (
-        is_plain
-        if text.lower() not in ("yes", "no", "on", "off", "true", "false", "null")
-        else None
-    )
-    return text if is_plain else json.dumps(text, ensure_ascii=False)
+    is_keyword = text.lower() in ("yes", "no", "on", "off", "true", "false", "null")
+    return text if is_plain and not is_keyword else json.dumps(text, ensure_ascii=False)

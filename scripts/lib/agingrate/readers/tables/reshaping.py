@@ -82,13 +82,10 @@ def read_table(table: Table, key: str, options: Options, log: Log, groups: bool)
             selecting.refuse_single_lives(own.data, values, table, own.columns, options)
         cells = _melted(own, quantity, values, options, log)
         if quantity == "rate":
-            said += (
-                table.title
-                if sheet.columns.amounts[columns[0]].quantity != "rate" and len(chosen) == 1
-                else []
-            )
-            context = [*(table.title if len(chosen) == 1 else ()), *sheet.remarks]
-            cells["value"] *= units.of_rates(said, context, table, options, log)
+            title = table.title if len(chosen) == 1 else []
+            if sheet.columns.amounts[columns[0]].quantity != "rate":
+                said += title
+            cells["value"] *= units.of_rates(said, [*title, *sheet.remarks], table, options, log)
         else:
             # A title over several quantities may speak of one. Whole deaths are not in thousands.
             is_whole = quantity not in ("exposure", "population") and not (cells["value"] % 1).any()
