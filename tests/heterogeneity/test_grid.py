@@ -15,8 +15,9 @@ from agingrate.fitting.shared import fit_shared
 from agingrate.heterogeneity import diagnostics
 from agingrate.heterogeneity.cohorts import Design
 from agingrate.heterogeneity.grid import VARIANTS, Variant, fit_grid
-from agingrate.heterogeneity.grid_tables import grid_tables, nested_p
+from agingrate.heterogeneity.grid_tables import grid_tables
 from agingrate.heterogeneity.selection import contrasts, crossover_age, squared_cv
+from agingrate.inference.likelihood_ratio import nested_p
 from agingrate.laws import named
 from agingrate.laws.distributions import gamma_density, inverse_gaussian_density
 from agingrate.simulate import expected_cohort, stationary_counts

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import binom, chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from agingrate.arrays import Floats
 from agingrate.fitting import Fit
@@ -15,6 +15,7 @@ from agingrate.heterogeneity import diagnostics
 from agingrate.heterogeneity.cohorts import SET_KEYS, CohortSet
 from agingrate.heterogeneity.grid import BASELINES, FRAILTIES, Grid, Variant
 from agingrate.heterogeneity.selection import contrasts, crossover_age, squared_cv
+from agingrate.inference.likelihood_ratio import nested_p
 from agingrate.laws import Law
 
 _MODEL = ["model", "variance"]
@@ -170,20 +171,6 @@ def _test_rows(grid: Grid) -> list[dict[str, Any]]:
             adjusted = lr / scale / (grid.cohorts.overlap if is_shared else 1.0)
             rows.append(row | {"p_adjusted": nested_p(adjusted, df, on_limit, scale_df)})
     return rows
-
-
-def nested_p(lr: float, df: int, on_limit: bool, dispersion_df: float = np.nan) -> float:
-    """The p-value of a likelihood ratio, by chi-square, or by F if a dispersion was estimated.
-
-    Under a null that holds `df` independent parameters `on_limit`, each leaves it half of the
-    time, so that the degrees of freedom are binomial.
-    """
-    if lr <= 0:
-        return 1.0
-    free = np.arange(1, df + 1) if on_limit else np.array([df])
-    weights = binom(df, free) / 2.0**df if on_limit else np.ones(1)
-    known = np.isnan(dispersion_df)
-    return float(weights @ (chdtrc(free, lr) if known else fdtrc(free, dispersion_df, lr / free)))
 
 
 def _of_cohort(grid: Grid, variant: Variant, column: int, ages: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, fdtrc
+from scipy.special import binom, chdtrc, fdtrc
 
 from agingrate.arrays import Floats
 from agingrate.counts import Schedules
@@ -37,6 +37,20 @@ def boundary_p(lr: ArrayLike, dispersion_df: ArrayLike = np.nan) -> Floats:
     lr, df = np.asarray(lr, float), np.asarray(dispersion_df, float)
     tail = np.where(np.isnan(df), chdtrc(1, lr), fdtrc(1, df, lr))
     return np.where(lr <= 0, 1.0, tail / 2)
+
+
+def nested_p(lr: float, df: int, on_limit: bool, dispersion_df: float = np.nan) -> float:
+    """The p-value of a likelihood ratio, by chi-square, or by F if a dispersion was estimated.
+
+    Under a null that holds `df` independent parameters `on_limit`, each leaves it half of the
+    time, so that the degrees of freedom are binomial.
+    """
+    if lr <= 0:
+        return 1.0
+    free = np.arange(1, df + 1) if on_limit else np.array([df])
+    weights = binom(df, free) / 2.0**df if on_limit else np.ones(1)
+    known = np.isnan(dispersion_df)
+    return float(weights @ (chdtrc(free, lr) if known else fdtrc(free, dispersion_df, lr / free)))
 
 
 def tests_table(batch: Schedules, fits: Mapping[str, Fit]) -> pd.DataFrame:

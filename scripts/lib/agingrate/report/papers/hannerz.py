@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from scipy.special import chdtrc
 
+from agingrate.inference.likelihood_ratio import nested_p
 from agingrate.plots import hannerz as plots
 from agingrate.plots.relational import laws
 from agingrate.report.blocks import Block, Figure, Section, Table
@@ -132,7 +132,9 @@ def _printed_maximum(results: Results) -> Section:
     gap = largest["printed"] - largest["minus_2_log_l"]
     as_printed = level["printed"] - largest["printed"]
     mixed = level["printed"] - largest["minus_2_log_l"]
-    p_printed, p_mixed = chdtrc(float(level["lr_df"]), [as_printed, mixed])
+    p_printed, p_mixed = (
+        nested_p(lr, int(level["lr_df"]), on_limit=False) for lr in (as_printed, mixed)
+    )
     verdict = "is not the maximum" if gap > 1 else "is close to the maximum"
     finding = (
         f"The printed W1 {verdict} of the likelihood: −2 log L reaches "
