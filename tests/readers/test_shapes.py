@@ -1,5 +1,9 @@
 """Headers over several rows, and tables in blocks."""
 
+import io
+from itertools import permutations
+
+import pandas as pd
 import pytest
 
 from agingrate.readers import read_source
@@ -21,6 +25,41 @@ def test_headers_centred_over_their_columns(write):
     exposures = write("\n".join(["year,sex,age,exposure", *rows]), "e.csv")
     counts = read_source(deaths=write(deaths), exposures=exposures).counts
     assert counts["deaths"][counts["age"] == 80].tolist() == [21, 22, 23, 11, 12, 13]
+
+
+PIVOTED = ("sex", "year", "measure", "age")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("across", [*permutations(PIVOTED, 2), *permutations(PIVOTED, 3)])
+def test_pivot_tables(across, suffix, tmp_path, clean_text, assert_clean):
+    """Their last row of headers names only the labels, and a workbook merges the cells above."""
+    long = pd.read_csv(io.StringIO(clean_text)).melt(["year", "age", "sex"], var_name="measure")
+    down = [name for name in PIVOTED if name not in across]
+    table = long.pivot(index=down, columns=list(across), values="value").sort_index(axis=1)
+    path = tmp_path / f"table.{suffix}"
+    (table.to_csv if suffix == "csv" else table.to_excel)(path)
+    assert not assert_clean(table=path).warnings
+
+
+def test_repeated_single_ages_over_a_further_header(write):
+    text = "age,80,80,81,81,82,82\nsex,f,m,f,m,f,m\nmeasure,,,,,,\ndeaths,1,2,3,4,5,6\n"
+    counts = read_source(table=write(f"{text}exposure,90,90,80,80,70,70")).counts
+    assert counts["deaths"].tolist() == [1, 3, 5, 2, 4, 6]
+
+
+def test_subtotals_beside_unnamed_ages(write):
+    deaths = """\
+        Sum of deaths,Column Labels
+        ,F - Female,,female Total,M - Male,,male Total
+        Row Labels,2020,2021,,2020,2021,
+        80,1,2,3,5,6,11
+        81,3,4,7,7,8,15
+        """
+    rows = [f"{y},{s},{a},500" for y in (2020, 2021) for s in "mf" for a in (80, 81)]
+    exposures = write("\n".join(["year,sex,age,exposure", *rows]), "e.csv")
+    counts = read_source(deaths=write(deaths), exposures=exposures).counts
+    assert counts["deaths"].tolist() == [1, 3, 2, 4, 5, 7, 6, 8]
 
 
 def test_a_long_footer_under_a_column_without_header(write):

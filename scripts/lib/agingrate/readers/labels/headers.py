@@ -63,11 +63,12 @@ QUANTITY_NAMES = {
         """exposure, exposures, ex, e, nex, exp, expo, expos, etr, exposure to risk, person years,
         person year, personyears, py, pys, pyrs, pyr, pyears, person time, years lived, life years,
         risk time, central exposure, exposed to risk, person days, personår, risktid, personenjahre,
-        exposition, exposición, years at risk, time at risk, days at risk, months at risk,
+        exposition, exposición, exposição, esposizione, persoonsjaren,
+        years at risk, time at risk, days at risk, months at risk,
         person months, ecx, exc, ext"""
     ),
     "population": phrases(
-        """population, populations, pop, popn, px, inhabitants, residents, folkmängd,
+        """population, populations, pop, popn, px, nx, inhabitants, residents, folkmängd,
         medelfolkmängd, befolkning, folkemengde, middelfolkemengde, folketal, väestö, väkiluku,
         keskiväkiluku, bevölkerung, einwohner, población, população, popolazione, bevolking,
         ludność, население, 人口, 인구, nnx, mannfjöldi, rahvaarv"""

@@ -93,6 +93,11 @@ def is_total(label: str) -> bool:
     return _is_among(label, TOTAL) or text.startswith("total ") or text.endswith(" all ages")
 
 
+def says_total(label: str) -> bool:
+    """Also a pivot table's subtotal, such as `1990 Total`."""
+    return is_total(label) or label.lower().endswith(" total")
+
+
 def is_unknown(label: str) -> bool:
     return _is_among(without_code(label), UNKNOWN) or words(label).endswith(" not stated")
 
@@ -100,8 +105,8 @@ def is_unknown(label: str) -> bool:
 def parse_sex(label: str) -> str | None:
     """`female`, `male` or `total`. Numbers are never guessed: offices differ in them."""
     text = words(without_code(label))
-    if coded := re.fullmatch(r"\d (\D+)", text):  # PX-Web's code and text, as in "1 men"
-        text = coded[1]
+    if coded := re.fullmatch(r"\d (\D+)|(\w) (\2\D+)", text):  # code and text: "1 men", "f female"
+        text = coded[1] or coded[3]
     for sex, names in SEX_WORDS.items():
         if text in names:
             return sex

@@ -14,7 +14,7 @@ from agingrate.readers.labels.headers import (
 )
 from agingrate.readers.labels.intervals import parse_age, parse_year
 from agingrate.readers.labels.numbers import is_amount
-from agingrate.readers.labels.words import is_total, parse_sex, same, words
+from agingrate.readers.labels.words import is_total, parse_sex, same, says_total, words
 from agingrate.readers.log import Log, in_yaml, some
 from agingrate.readers.opening.grid import Texts, labels_of
 from agingrate.readers.options import DIMENSIONS, Options
@@ -239,7 +239,7 @@ def _recognise_labels(
         ):
             continue
         unnamed = [c for c in free if c not in labels.values() and holds(table.sample[c], fits)]
-        unnamed = [c for c in unnamed if dimension != "age" or not is_total(table.header(c))]
+        unnamed = [c for c in unnamed if dimension != "age" or not says_total(table.header(c))]
         if dimension == "age" and not across:  # any column of small numbers would fit
             unnamed = [c for c in unnamed if not all(map(is_amount, labels_of(table.body[c])))]
         if len(unnamed) == 1:

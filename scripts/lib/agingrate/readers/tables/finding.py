@@ -1,6 +1,7 @@
 """Finding the header and the body of a table among titles and remarks."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,11 +15,10 @@ from agingrate.readers.labels.intervals import parse_age, parse_year
 from agingrate.readers.labels.numbers import is_amount, is_number
 from agingrate.readers.labels.words import parse_sex, same
 from agingrate.readers.opening.grid import Grid, Origin
+from agingrate.readers.tables.levels import Row, column_headers, stub_width
 
 _ROWS_SEARCHED = 250
 _ROWS_SAMPLED = 5_000
-
-Row = Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,8 @@ def find_table(grid: Grid, named: Collection[str] = ()) -> Table:
         last = None
         for number, row in enumerate(rows):
             amounts, texts = _shape(row)
-            if heads[number] and amounts + texts >= least and any(row[1:]):
+            is_stub = last == number - 1 and not grid.spaced and stub_width(row, rows[number - 1])
+            if is_stub or (heads[number] and amounts + texts >= least and any(row[1:])):
                 last = number
             elif last is not None and amounts >= usual_amounts / 2 and texts <= usual_texts + 1:
                 return _table(grid, rows, _first_header_row(grid, rows, heads, last), last)
@@ -110,6 +111,7 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
     # x is a usual name of age, and also a mark for a hidden number.
     numbers = [cell for cell in row[1:] if is_amount(cell) and cell.lower() != "x"]
     years = [cell for cell in cells if parse_year(cell)]
+    is_run = _is_run(_once_each(numbers))
     if is_number(row[0]):
         named_too = any(map(dimension_named, cells)) or (len(years) > 1 and _is_run(cells))
         return named_too and set(years) >= {row[0], *numbers}
@@ -119,10 +121,10 @@ def _could_be_header(row: Row, named: Collection[str]) -> bool:
     if set(years) >= set(numbers):
         has_age = any(parse_age(cell) for cell in cells if cell not in (*years, *dimensions))
         introduced |= any(dimension_named(cell) in ("age", "sex") for cell in cells)
-        return not has_age and (introduced or (len(numbers) > 2 and _is_run(numbers)))
+        return not has_age and (introduced or (len(numbers) > 2 and is_run))
     if len(numbers) > 2 and any(dimension_named(cell) in ("year", "sex") for cell in cells):
-        return _is_run(numbers)
-    return introduced and _is_run(numbers) and len(numbers) > (1 if row[0] else 3)
+        return is_run
+    return introduced and is_run and len(numbers) > (1 if row[0] else 3)
 
 
 def _is_run(cells: Row) -> bool:
@@ -134,13 +136,20 @@ def _is_run(cells: Row) -> bool:
     return rising >= 0.8 * len(steps) or all(step == -1 for step in steps)
 
 
+def _once_each(cells: Row) -> Row:
+    """Among several rows of headers, each repeats its labels: 80, 80, 81, 81 or 80, 81, 80, 81."""
+    times = Counter(cells)
+    return list(times) if len(times) > 1 and len(set(times.values())) == 1 else cells
+
+
 def _first_header_row(grid: Grid, rows: list[list[str]], heads: list[bool], last: int) -> int:
     """Rows over the last one belong to the header if they label columns, as titles do not."""
-    first = last
+    first, stub = last, stub_width(rows[last], rows[last - 1]) if last else 0
     while first > 0 and heads[first - 1] and not grid.spaced:
         row = rows[first - 1]
         labels = sum(parse_heading(cell).understood for cell in row[1:])
         is_label = dimension_named(row[0]) or all(parse_sex(cell) for cell in row if cell)
+        is_label = is_label or (stub > 0 and labels == sum(map(bool, row[stub:])) > 1)
         if not labels or (row[0] and rows[first][0] and not is_label):
             break
         first -= 1
@@ -152,42 +161,10 @@ def _first_header_row(grid: Grid, rows: list[list[str]], heads: list[bool], last
 def _table(grid: Grid, rows: list[list[str]], first: int, last: int) -> Table:
     header_rows = rows[first : last + 1]
     body = grid.cells.iloc[last + 1 :]
-    levels = [_spread(row, header_rows[-1]) for row in header_rows[:-1]]
-    levels.append(_over_its_columns(header_rows[-1], rows[last + 1 :], grid.spaced))
-    headers = [tuple(filter(None, column)) for column in zip(*levels, strict=True)]
+    lowest = _over_its_columns(header_rows[-1], rows[last + 1 :], grid.spaced)
+    headers = column_headers(header_rows[:-1], lowest)
     line = int(grid.cells.index[last])
     return Table(grid, grid.cells.iloc[:first], header_rows, headers, line, body)
-
-
-def _spread(row: Row, lowest: Row) -> list[str]:
-    """A merged cell stands over the columns to its right, as far as the next."""
-    groups = _repeated_groups(lowest)
-    labels = [[row[column] for column in group if row[column]] for group in groups]
-    if groups and all(len(each) == 1 for each in labels):  # wherever in its group each is written
-        over = {c: each[0] for group, each in zip(groups, labels, strict=True) for c in group}
-        return [over.get(column, cell) for column, cell in enumerate(row)]
-    spread: list[str] = []
-    current = ""
-    for cell, below in zip(row, lowest, strict=True):
-        if cell:
-            current = cell if parse_heading(cell).understood or spread else ""
-            current = "" if dimension_named(cell) else current
-        spread.append(cell or (current if below else ""))
-    return spread
-
-
-def _repeated_groups(row: Row) -> list[list[int]]:
-    """The columns of each repeat, if the headers of the numbers are one series several times."""
-    columns = [
-        column
-        for column, cell in enumerate(row)
-        if parse_heading(cell).understood and not dimension_named(cell)
-    ]
-    headers = [row[column] for column in columns]
-    size = len(set(headers))
-    if size == len(headers) or headers != headers[:size] * (len(headers) // size):
-        return []
-    return [columns[start : start + size] for start in range(0, len(columns), size)]
 
 
 def _over_its_columns(header: list[str], body: list[list[str]], spaced: bool) -> list[str]:

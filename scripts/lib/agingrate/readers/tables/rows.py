@@ -12,7 +12,7 @@ from agingrate.ranges import runs
 from agingrate.readers.labels.headers import parse_heading
 from agingrate.readers.labels.intervals import parse_ages, parse_year
 from agingrate.readers.labels.numbers import is_amount, is_number, plain_numbers
-from agingrate.readers.labels.words import is_total, parse_sex
+from agingrate.readers.labels.words import is_total, parse_sex, says_total
 from agingrate.readers.log import Log
 from agingrate.readers.opening.grid import Texts, labels_of, per_label, relabelled
 from agingrate.readers.tables.blocks import block_labels, opens_block
@@ -173,12 +173,8 @@ def _is_sum_without_labels(body: pd.DataFrame, columns: Columns) -> Flags:
             later = [stub for stub in later if stub == columns.labels.get("age")]
         blank = no_age | (_count(body, later) < len(later))
         if blank.any():
-            is_sum = is_sum | blank & (_count(body, [column], _says_total) > 0)
+            is_sum = is_sum | blank & (_count(body, [column], says_total) > 0)
     return is_sum
-
-
-def _says_total(text: str) -> bool:
-    return is_total(text) or text.lower().endswith(" total")
 
 
 def _is_carried(blank: Flags) -> bool:
