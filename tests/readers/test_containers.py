@@ -13,6 +13,8 @@ import pytest
 
 from agingrate.files import write_table
 from agingrate.readers import read_source
+from agingrate.readers.options import Options
+from agingrate.readers.recognising import entry_for
 
 
 def zipped(**members):
@@ -38,6 +40,12 @@ def test_a_path_leads_into_a_zip(write, clean_text, assert_clean, refusal):
     assert "holds no third" in refusal(table=archive / "third")
 
 
+def test_the_members_of_a_zip_are_given_their_keys(write, clean_text, assert_clean):
+    wide = pd.read_csv(io.StringIO(clean_text)).pivot(index=["sex", "age"], columns="year")
+    parts = {name: wide[name].to_csv() for name in ("exposure", "deaths")}
+    assert_clean(**entry_for([write(zipped(**parts, README="About"), "both.zip")], Options()))
+
+
 @pytest.fixture
 def workbook(tmp_path):
     def save(**sheets):
@@ -61,7 +69,11 @@ def test_sheets(workbook, clean_text, assert_clean, refusal):
     assert "'Old', 'New'" in refusal(table=both)
     assert "no sheet 'Newest'" in refusal(table=both, sheet="Newest")
     by_sex = {sex: rows.drop(columns="sex") for sex, rows in table.groupby("sex")}
-    assert_clean(table=workbook(Women=by_sex["female"], Men=by_sex["male"]), sheet=["Women", "Men"])
+    sexes = workbook(Women=by_sex["female"], Men=by_sex["male"])
+    assert_clean(table=sexes, sheet=["Women", "Men"])
+    assert_clean(table=sexes)
+    by_year = {str(year): rows.drop(columns="year") for year, rows in table.groupby("year")}
+    assert_clean(table=workbook(**by_year))
     wide = table.pivot(index=["sex", "age"], columns="year")
     named = workbook(Deaths=wide["deaths"].reset_index(), Exposure=wide["exposure"].reset_index())
     assert_clean(table=named)

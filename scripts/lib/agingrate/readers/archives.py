@@ -14,6 +14,7 @@ from agingrate.errors import InputError
 from agingrate.readers import limits
 
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+_OFFICE_PARTS = {"[Content_Types].xml", "mimetype"}
 _MAX_NESTING = 3
 _CHUNK = 16 * limits.MEGABYTE
 
@@ -29,6 +30,13 @@ def on_disk(path: Path) -> Path | None:
 def members(archive: Path) -> list[str]:
     with _explained(archive), zipfile.ZipFile(archive) as opened:
         return _members(opened)
+
+
+def tables_in(path: Path) -> list[Path]:
+    """The members of a zip of several tables, or else `path` itself."""
+    names = members(path) if path.is_file() and zipfile.is_zipfile(path) else []
+    tables = [] if _OFFICE_PARTS.intersection(names) else _tables(names)
+    return [path / name for name in tables] if len(tables) > 1 else [path]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -77,7 +85,7 @@ def _unpacked(content: bytes, path: Path) -> bytes:
     if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return content
     with zipfile.ZipFile(packed) as archive:
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # an office document
+        if _OFFICE_PARTS.intersection(archive.namelist()):
             size = sum(entry.file_size for entry in archive.infolist())
             limits.refuse_over(limits.MAX_WORKBOOK_BYTES, size, str(path), "bytes once unpacked")
             return content
@@ -90,16 +98,21 @@ def _members(archive: zipfile.ZipFile) -> list[str]:
     return [n for n in names if "__MACOSX" not in n and not PurePosixPath(n).name.startswith(".")]
 
 
-def _only_table(names: list[str], path: Path) -> str:
+def _tables(names: list[str]) -> list[str]:
     about = ("readme", "read_me", "licen", "metadata", ".pdf")
-    tables = [name for name in names if not any(word in name.lower() for word in about)] or names
+    return [name for name in names if not any(word in name.lower() for word in about)] or names
+
+
+def _only_table(names: list[str], path: Path) -> str:
+    tables = _tables(names)
     if not tables:
         raise InputError(path, "the zip is empty", "Download or pack it again.")
     if len(tables) > 1:
         raise InputError(
             path,
             f"the zip holds {len(tables)} files ({_some(tables)})",
-            f"Name one, as in {path.name}/{tables[0]}, or give an HMD download as hmd.",
+            f"Name each under its key, as in {path.name}/{tables[0]}, or give an HMD download as "
+            "hmd. `agingrate check` on the zip prints the entry.",
         )
     return tables[0]
 

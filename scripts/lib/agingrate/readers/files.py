@@ -8,6 +8,8 @@ from agingrate.readers.archives import read_bytes
 from agingrate.readers.cells import Cells
 from agingrate.readers.databases import hcd, hmd, who
 from agingrate.readers.labels.headers import quantities_named_in
+from agingrate.readers.labels.intervals import parse_year
+from agingrate.readers.labels.words import parse_sex
 from agingrate.readers.log import Log, in_yaml, some
 from agingrate.readers.opening.grid import Grid, Origin
 from agingrate.readers.opening.r_data import is_r_data, r_grids, r_objects
@@ -73,15 +75,16 @@ def _read(table: Table, key: str, options: Options, log: Log, groups: bool) -> l
 
 
 def _chosen_sheets(grids: list[Grid], key: str, options: Options, log: Log) -> list[Grid]:
-    """The one sheet that holds a table, or one for each quantity if their names say which."""
+    """The one sheet that holds a table, or one for each quantity, sex or year that they name."""
     tables = [grid for grid in grids if _holds_table(grid, options)]
     named = [
         (grid, quantities_named_in(grid.origin.sheet or "") & set(TAKEN[key])) for grid in tables
     ]
     quantities = [quantity for _, each in named for quantity in each]
     enough = len(quantities) > (1 if key == "table" else 0)
-    if len(tables) > 1 and enough and len(quantities) == len(set(quantities)):
-        tables = [grid for grid, each in named if each]
+    by_quantity = enough and len(quantities) == len(set(quantities))
+    if len(tables) > 1 and (by_quantity or _are_named_as_parts(tables)):
+        tables = [grid for grid, each in named if each or not by_quantity]
         log.note(f"Read the sheets {some(grid.origin.sheet for grid in tables)}, by name.")
         return tables
     if len(tables) != 1:
@@ -94,6 +97,11 @@ def _chosen_sheets(grids: list[Grid], key: str, options: Options, log: Log) -> l
         raise origin.error(f"{how_many}: {some(names, 20)}", cure)
     log.note(f"{tables[0].origin.name} is the only sheet that holds a table.")
     return tables
+
+
+def _are_named_as_parts(grids: list[Grid]) -> bool:
+    names = [grid.origin.sheet or "" for grid in grids]
+    return all(map(parse_sex, names)) or all(map(parse_year, names))
 
 
 def _holds_table(grid: Grid, options: Options) -> bool:

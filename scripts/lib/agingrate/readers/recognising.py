@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from agingrate.errors import InputError
 from agingrate.readers import hmd_index
-from agingrate.readers.archives import read_bytes
+from agingrate.readers.archives import read_bytes, tables_in
 from agingrate.readers.databases import hmd, who
 from agingrate.readers.files import open_grids, tables_of
 from agingrate.readers.labels.headers import quantities_named_in
@@ -45,8 +45,11 @@ def is_hmd_collection(path: Path) -> bool:
 
 def entry_for(paths: Sequence[Path], options: Options) -> dict[str, Any]:
     """Each path under its key. Of files that do not say, that with larger numbers is exposure."""
+    if len(paths) == 1 and is_hmd_collection(paths[0]):
+        return {"hmd": paths[0]}
+    paths = [member for path in paths for member in tables_in(path)]
     if len(paths) == 1:
-        return {"hmd" if is_hmd_collection(paths[0]) else "table": paths[0]}
+        return {"table": paths[0]}
     looks = {path: _look_at(path, options) for path in paths}
     sizes = [look.size for look in looks.values()]
     middle = (min(sizes) * max(sizes)) ** 0.5
