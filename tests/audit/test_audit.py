@@ -80,7 +80,7 @@ def test_falling_and_low_rates():
     found = findings(scaled("age >= 95 and year >= 1990", 0.25))
     assert "from age 95 at the earliest in 1990-1999" in found["falling_rates"]
     assert "from age 95 in 1990-1999" in found["low_rates"]
-    assert set(findings(scaled("age > 0", 0.2))) == {"low_rates"}
+    assert set(findings(scaled("age > 0", 5, "exposure"))) == {"low_rates"}
 
 
 def test_too_much_exposure_at_the_last_age():
@@ -93,6 +93,28 @@ def test_exposure_of_other_people():
     counts = simulated()
     counts["exposure"] *= np.random.default_rng(1).lognormal(0, 0.15, len(counts))
     assert "in 1980-1999" in findings(counts)["rough_rates"]
+
+
+def noise_free(rows):
+    """The mean of many simulations, at these cells."""
+    counts = simulated()
+    chosen = counts.eval(rows)
+    counts.loc[chosen, "deaths"] = simulated(3e11)["deaths"][chosen] / 1e6
+    return counts
+
+
+def test_rates_from_a_curve():
+    said = findings(noise_free("year < 1990"))["smooth_rates"]
+    assert "at ages 50-89 in 1980-1989 and at ages 90+ in 1980-1989." in said
+    assert "be, at ages 90+ in 1980-1999." in findings(noise_free("age >= 88"))["smooth_rates"]
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_counts_in_thousands(width):
+    counts = simulated().assign(age=lambda table: table["age"] // width * width)
+    sums = counts.groupby(["sex", "year", "age"])[["deaths", "exposure"]].sum()
+    assert "smooth_rates" in findings(as_counts((sums / 1000).reset_index().assign(age_span=width)))
+    assert "smooth_rates" not in findings(as_counts(sums.reset_index().assign(age_span=width)))
 
 
 def test_deaths_without_exposure():
@@ -143,7 +165,7 @@ def test_the_report_has_every_check_whatever_the_data(name, tmp_path):
         write_table(table, tmp_path / f"{stem}.csv")
     write_json({"layout": "period"}, tmp_path / "source.json")
     (section,) = sections(Results(tmp_path.iterdir()))
-    assert len(found.findings) == 12
+    assert len(found.findings) == 13
     assert section.audit
     for figure in (block for block in section.blocks if isinstance(block, Figure)):
         with house_style():

@@ -61,3 +61,9 @@ def test_a_title_of_probabilities(write, refusal):
     rates = write("Probability of dying\nage,2020,2021\n100,0.35,0.34\n101,0.38,0.37", "q.csv")
     exposures = write("age,2020,2021\n100,90,91\n101,60,61")
     assert "probabilities of death" in refusal(rates=rates, exposures=exposures)
+
+
+def test_units_that_the_file_does_not_state(write):
+    path = write("year,age,deaths,exposure\n2020,80,1.25,20.5\n2020,81,1.5,18.25")
+    counts = read_source(table=path, deaths_unit=1000, exposure_unit=1000).counts
+    assert counts[["deaths", "exposure"]].to_numpy().tolist() == [[1250, 20500], [1500, 18250]]

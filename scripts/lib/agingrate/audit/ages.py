@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from agingrate.arrays import Floats
-from agingrate.audit.finding import POOLED_YEARS, SIGNIFICANT, Finding
+from agingrate.audit.finding import SIGNIFICANT, Finding, decades, when
 from agingrate.counts import Schedules
 from agingrate.ranges import runs
 
@@ -25,16 +25,6 @@ TOP_AGE_COLUMNS = ["sex", "first_year", "last_year", "age", "deaths", "exposure"
 HEAPING_COLUMNS = ["first_year", "last_year", "counted", "heaping", "se"]
 
 
-def _decades(start: Floats) -> Floats:
-    return np.asarray(np.nan_to_num(start // POOLED_YEARS))
-
-
-def _when(table: pd.DataFrame) -> str:
-    spans = table[["first_year", "last_year"]].dropna().to_numpy()
-    years = [year for first, last in spans for year in np.arange(first, last + 1)]
-    return f" in {runs(years)}" if years else ""
-
-
 def heaping_table(batches: Sequence[Schedules]) -> pd.DataFrame:
     """By decade, deaths and rates at ages 50, 60, ..., 90 over what their neighbours suggest.
 
@@ -45,7 +35,7 @@ def heaping_table(batches: Sequence[Schedules]) -> pd.DataFrame:
     )
     cells = cells[cells["age_span"] == 1]
     rows = []
-    for _, decade in cells.groupby(_decades(cells["start"].to_numpy())):
+    for _, decade in cells.groupby(decades(cells["start"].to_numpy())):
         by_age = decade.groupby("age")[["deaths", "exposure"]].sum()
         years = decade["start"].min(), (decade["start"] + decade["span"]).max() - 1
         measures = {"deaths": by_age["deaths"], "rates": by_age["deaths"] / by_age["exposure"]}
@@ -82,7 +72,7 @@ def heaping(table: pd.DataFrame) -> Finding:
     worst = heaped.loc[excess[heaped.index].idxmax()]
     return Finding(
         "warning",
-        f"Age heaping{_when(heaped)}: {worst['counted']} at ages ending in 0 are up to "
+        f"Age heaping{when(heaped)}: {worst['counted']} at ages ending in 0 are up to "
         f"{100 * abs(float(worst['heaping']) - 1):.0f}% off their neighbours. Where ages are "
         "rounded they are often overstated too, which imitates deceleration.",
     )
@@ -112,11 +102,11 @@ def roughness(batches: Sequence[Schedules]) -> Finding:
     rough = [start for start, each in spreads.items() if np.mean(each) > _ROUGHNESS_LIMIT]
     if not rough:
         return Finding("ok", "Rates at ages 50-85 run smoothly from age to age.")
-    when = f" in {runs(rough)}" if np.isfinite(rough).all() else ""
+    years = f" in {runs(rough)}" if np.isfinite(rough).all() else ""
     return Finding(
         "warning",
         f"Rates at ages 50-85 jump from age to age by over {_ROUGHNESS_LIMIT:.0%} beyond chance"
-        f"{when}. Deaths and exposure may be of different people, years or definitions of age.",
+        f"{years}. Deaths and exposure may be of different people, years or definitions of age.",
     )
 
 
@@ -154,19 +144,19 @@ def top_age_table(counts: pd.DataFrame, time: str) -> pd.DataFrame:
     ]
     top = top.assign(age=np.minimum(top["age"] // 5 * 5, 105), end=top[time] + top["year_span"] - 1)
     # Where some years go on to higher ages, the open group of the others would not compare.
-    highest = top["age"].groupby(_decades(top[time].to_numpy())).transform("max")
+    highest = top["age"].groupby(decades(top[time].to_numpy())).transform("max")
     top = top[top["age_span"].notna() | (top["age"] == highest)]
-    decade = _decades(top[time].to_numpy())
+    decade = decades(top[time].to_numpy())
     table = top.groupby(["sex", decade, "age"]).agg(
         first_year=(time, "min"),
         last_year=("end", "max"),
         deaths=("deaths", "sum"),
         exposure=("exposure", "sum"),
     )
-    decades = table.groupby(level=[0, 1])
+    pooled = table.groupby(level=[0, 1])
     table = table.assign(
-        first_year=decades["first_year"].transform("min"),
-        last_year=decades["last_year"].transform("max"),
+        first_year=pooled["first_year"].transform("min"),
+        last_year=pooled["last_year"].transform("max"),
     )
     table = table.reset_index(["sex", "age"]).reset_index(drop=True)
     return table.assign(observed_rate=table["deaths"] / table["exposure"])[TOP_AGE_COLUMNS]
@@ -187,7 +177,7 @@ def falling_rates(table: pd.DataFrame) -> Finding:
         return Finding("ok", f"Rates do not fall with age after {FIRST_TOP_AGE}.")
     return Finding(
         "warning",
-        f"Rates fall with age, from age {fallen['age'].min():g} at the earliest{_when(fallen)}. "
+        f"Rates fall with age, from age {fallen['age'].min():g} at the earliest{when(fallen)}. "
         "That is the mark of overstated ages or of deaths that were never recorded, and it "
         "imitates deceleration. Consider exclude_ages or exclude_years.",
     )
@@ -202,6 +192,6 @@ def low_rates(table: pd.DataFrame) -> Finding:
         return Finding("ok", f"No rate from age {FIRST_TOP_AGE} on is implausibly low.")
     return Finding(
         "warning",
-        f"Rates are implausibly low from age {low['age'].min():g}{_when(low)}, below any national "
+        f"Rates are implausibly low from age {low['age'].min():g}{when(low)}, below any national "
         "record. Ages may be overstated or deaths missing; or the deaths are of one cause only.",
     )

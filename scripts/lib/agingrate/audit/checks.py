@@ -9,6 +9,7 @@ import pandas as pd
 
 from agingrate.audit import ages, completeness, shocks
 from agingrate.audit.finding import Finding
+from agingrate.audit.smoothness import smoothness
 from agingrate.counts import ALL_CAUSES, Schedules, View, cohort_view, layout, schedules
 from agingrate.errors import TooLittleData
 
@@ -57,6 +58,7 @@ def audit(counts: pd.DataFrame, source: Mapping[str, Any] | None = None) -> Audi
         ("parts_and_totals", completeness.parts_and_totals(counts)),
         ("age_heaping", ages.heaping(heaping)),
         ("rough_rates", ages.roughness(batches if human else [])),
+        ("smooth_rates", smoothness(batches if human else [])),
         ("last_age", ages.last_age(batches if human else [])),
         ("falling_rates", ages.falling_rates(top_ages) if human and has_total else not_human),
         ("low_rates", ages.low_rates(top_ages) if human and has_total else not_human),

@@ -1,7 +1,13 @@
-"""What one check found."""
+"""What one check found, and in which years."""
 
 from dataclasses import dataclass
 from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from agingrate.arrays import Floats
+from agingrate.ranges import runs
 
 # Checks look at hundreds of cells, so a fault must lie this many standard errors out.
 SIGNIFICANT = 4.0
@@ -18,3 +24,14 @@ class Finding:
     @classmethod
     def skipped(cls, needs: str) -> Self:
         return cls("not_checked", f"This check needs {needs}.")
+
+
+def decades(start: Floats) -> Floats:
+    return np.asarray(np.nan_to_num(start // POOLED_YEARS))
+
+
+def when(table: pd.DataFrame) -> str:
+    """The years from each `first_year` to its `last_year`, to end a clause."""
+    spans = table[["first_year", "last_year"]].dropna().to_numpy()
+    years = [year for first, last in spans for year in np.arange(first, last + 1)]
+    return f" in {runs(years)}" if years else ""

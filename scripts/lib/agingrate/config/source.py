@@ -55,6 +55,7 @@ class Source(Section):
     population_date: Literal["mid_year", "january_1", "december_31"] | None = Field(
         None, description="When the population was counted, if the file does not say."
     )
+    deaths_unit: PositiveFloat | None = Field(None, description="1000 if deaths are in thousands.")
     exposure_unit: PositiveFloat | None = Field(
         None, description="1000 if exposure or population is in thousands."
     )

@@ -49,6 +49,7 @@ class Options:
     sex: str | None = None
     year: str | None = None
     population_date: str | None = None
+    deaths_unit: float | None = None
     exposure_unit: float | None = None
     exposure_age: str | None = None
     rates_per: float | None = None

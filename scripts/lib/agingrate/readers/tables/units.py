@@ -30,9 +30,12 @@ def of_rates(
 
 
 def of_counts(quantity: str, said: list[str], table: Table, options: Options, log: Log) -> float:
-    unit = next(filter(None, map(remarks.counted_in, said)), 1.0)
-    if quantity in ("exposure", "population") and options.exposure_unit:
-        unit = options.exposure_unit
+    given = {
+        "deaths": options.deaths_unit,
+        "exposure": options.exposure_unit,
+        "population": options.exposure_unit,
+    }
+    unit = given.get(quantity) or next(filter(None, map(remarks.counted_in, said)), 1.0)
     if unit != 1:
         log.note(f"{table.origin.name}: {quantity} is in units of {unit:,.10g}.")
     return unit

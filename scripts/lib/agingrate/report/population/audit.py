@@ -17,6 +17,7 @@ ORDER = 90
 _NAMES = {
     "reading": "how the files fit together",
     "releases": "mismatched releases",
+    "smooth_rates": "smoothed rates",
     "last_age": "a break at the last age",
 }
 _IMITATE_DECELERATION = (
@@ -24,6 +25,7 @@ _IMITATE_DECELERATION = (
     "falling_rates",
     "low_rates",
     "rough_rates",
+    "smooth_rates",
     "last_age",
     "reading",
 )
