@@ -12,10 +12,10 @@ def stub_width(row: Row, above: Row) -> int:
 
     Pivot tables end their header so. For any other row it is 0.
     """
-    width = max((column + 1 for column, cell in enumerate(row) if cell), default=0)
-    if any(_heads_numbers(cell) for cell in row) or not any(map(dimension_named, row)):
+    if any(map(_heads_numbers, row)):
         return 0
-    return width if any(map(_heads_numbers, above[width:])) else 0
+    width = next((c for c, cell in enumerate(above) if not row[c] and _heads_numbers(cell)), 0)
+    return width if any(map(dimension_named, row[:width])) else 0
 
 
 def column_headers(rows: Sequence[Row], lowest: Row) -> list[tuple[str, ...]]:
