@@ -102,4 +102,4 @@ def test_causes_keep_their_labels_and_a_panel_each(run):
 def test_causes_without_cohorts_say_which_periods_they_use(run):
     text = prose(run.results / "only_causes/index.html")
     assert "medians over periods" in text
-    assert "fill no whole period: 2000, 2006-2007" in text
+    assert "causes of death, as they lack deaths or fill no whole period: 2000, 2006-2007" in text

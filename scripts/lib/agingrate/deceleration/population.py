@@ -203,14 +203,13 @@ def _in_order(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _unused_years(counts: pd.DataFrame, by_cause: list[Curves], window: Window) -> Iterator[str]:
-    periods = [each.batch for each in by_cause if each.batch.view == "period"]
-    years = {
-        year
-        for batch in periods
-        for year in years_left_out(counts[counts["cause"] == batch.cause], batch, window)
-    }
-    if years:
-        yield f"Left out for causes of death, as they fill no whole period: {runs(years)}."
+    causes: dict[str, list[str]] = {}
+    for batch in (each.batch for each in by_cause if each.batch.view == "period"):
+        if years := years_left_out(counts[counts["cause"] == batch.cause], batch, window):
+            causes.setdefault(runs(years), []).append(batch.cause)
+    for left_out, names in causes.items():
+        which = "causes of death" if len(names) == len(by_cause) else ", ".join(names)
+        yield f"Left out for {which}, as they lack deaths or fill no whole period: {left_out}."
 
 
 def _notes(everything: list[Curves], pooled: list[Curves], window: Window) -> Iterator[str]:
