@@ -153,6 +153,13 @@ def test_life_tables_are_refused(title, said, write, refusal):
     assert said in refusal(table=write(title + body))
 
 
+def test_a_file_without_a_readable_title_gives_no_label(pair, tmp_path):
+    deaths = pair(code="NOR.")["deaths"]
+    for content in (b"Year Age Female Male Total\n", b"\x1f\x8bdamaged"):
+        deaths.write_bytes(content)
+        assert [entry["label"] for entry in hmd_populations(tmp_path, "all")] == [None]
+
+
 def test_folders_and_the_bulk_zip(pair, tmp_path):
     pair("own/SWE/STATS/", code="")
     for folder in ("own", "own/SWE", "own/SWE/STATS"):
@@ -165,7 +172,7 @@ def test_folders_and_the_bulk_zip(pair, tmp_path):
                     archive.write(path, f"{key}/{path.name.split('.')[1]}/{path.name}")
     assert [entry["name"] for entry in hmd_populations(bulk, "all")] == ["GBR_NP", "NOR"]
     (entry,) = hmd_populations(bulk, ["nor"])
-    assert entry.pop("name") == "NOR"
+    assert (entry.pop("name"), entry.pop("label")) == ("NOR", "Nowhere, Total")
     assert entry["deaths"].endswith("deaths/Deaths_1x1/NOR.Deaths_1x1.txt")
     source = Source(**entry).located([tmp_path])
     assert source.files()[0] == bulk

@@ -124,6 +124,10 @@ def hmd_populations(hmd: Path, codes: list[str] | Literal["all"]) -> list[dict[s
     """A population entry, named by its code, for each of these countries in a folder or zip."""
     found = hmd_index.countries(hmd, None if codes == "all" else codes)
     return [
-        {"name": code, **{key: str(path) for key, path in files.items()}}
+        {
+            "name": code,
+            "label": hmd_index.place_of(files.get("deaths") or files["rates"]),
+            **{key: str(path) for key, path in files.items()},
+        }
         for code, files in found.items()
     ]

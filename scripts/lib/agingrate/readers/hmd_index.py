@@ -1,4 +1,4 @@
-"""Finding a country's files in an HMD folder or zip, by their names."""
+"""Finding a country's files in an HMD folder or zip, by their names, and its own name."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from agingrate.errors import InputError
-from agingrate.readers.archives import members
+from agingrate.readers.archives import members, read_bytes
 
 # The file of each kind, such as "deaths_1x1".
 Files: TypeAlias = dict[str, Path]
@@ -16,6 +16,11 @@ FileSet: TypeAlias = dict[str, str]
 _NAME = re.compile(
     r"(?:(?P<code>[\w-]+)\.)?"
     r"(?P<kind>c?(?:deaths|exposures|mx)_(?:\d+x\d+|lexis)|population5?)\.txt(?:\.gz)?",
+    re.IGNORECASE,
+)
+TITLE = re.compile(
+    r"(?P<place>.*?),? (?P<what>Deaths|Exposures?(?: to risk)?|Death rates|Population size|"
+    r"Life tables?|Life expectancy|Births)\b[^(]{0,20}(?:\((?P<grouping>[^)]*)\))?",
     re.IGNORECASE,
 )
 _GROUPINGS = ("1x1", "1x5", "1x10", "5x1", "5x5", "5x10")
@@ -90,6 +95,15 @@ def countries(hmd: Path, codes: Sequence[str] | None = None) -> dict[str, Files]
             raise InputError(hmd, problem, f"Use one of: {', '.join(usable)}.")
     chosen = usable if codes is None else [spelled[code.upper()] for code in codes]
     return {code: usable[code] for code in chosen}
+
+
+def place_of(file: Path) -> str | None:
+    """The population that a file's title names. A fault in the file is left for its reading."""
+    try:
+        title = TITLE.match(read_bytes(file)[:300].decode("utf-8-sig", "replace").lstrip())
+    except InputError:
+        return None
+    return title["place"] if title and title["place"].isprintable() else None
 
 
 def country_files(hmd: Path, code: str | None) -> Files:

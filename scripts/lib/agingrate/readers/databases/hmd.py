@@ -10,15 +10,11 @@ import pandas as pd
 
 from agingrate.errors import InputError
 from agingrate.readers.cells import Cells
+from agingrate.readers.hmd_index import TITLE
 from agingrate.readers.log import Log
 from agingrate.readers.opening.grid import Origin
 from agingrate.readers.tables.finding import Table
 
-_TITLE = re.compile(
-    r"(?P<place>.*?),? (?P<what>Deaths|Exposures?(?: to risk)?|Death rates|Population size|"
-    r"Life tables?|Life expectancy|Births)\b[^(]{0,20}(?:\((?P<grouping>[^)]*)\))?",
-    re.IGNORECASE,
-)
 _RELEASE = re.compile(r"Last modified:? *(\d+[ -]\w+[ -]\d{4})", re.IGNORECASE)
 _FILE_NAME = re.compile(
     r"(?:(?P<code>[\w-]+)\.)?(?P<cohort>c)?(?P<what>Deaths|Exposures|Mx|Population)"
@@ -33,7 +29,7 @@ def _title(table: Table) -> re.Match[str] | None:
     titles = (
         line for line in table.title if _RELEASE.search(line) or re.search(r"\dx\d|Lexis", line)
     )
-    return next(filter(None, (_TITLE.match(line[:300]) for line in titles)), None)
+    return next(filter(None, (TITLE.match(line[:300]) for line in titles)), None)
 
 
 def is_hmd(table: Table) -> bool:
