@@ -52,6 +52,14 @@ def test_the_splines_band_covers_the_true_aging_rate_and_peak():
     assert np.median(spline.late_change()["late_change"]) < 0
 
 
+def test_the_peaks_draws_depend_on_the_covariance_and_not_on_its_root():
+    batch = simulated_cohorts(Case(0.15, 45_000), 3, 0)
+    spline, seeds = fit_spline(batch), schedule_seeds(0, batch, "")
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=spline.root.shape[1:]))[0]
+    turned = replace(spline, root=spline.root @ turn)
+    np.testing.assert_equal(turned.peaks(seeds), spline.peaks(seeds))
+
+
 def test_five_year_groups_do_not_bend_the_spline(simulate):
     counts = simulate(0.0, years=range(1), ages=range(50, 105, 5), alive=1e7, seed=None)
     batch, ages = schedules(counts, "total", "period"), np.array([80.0, 90.0, 97.0])

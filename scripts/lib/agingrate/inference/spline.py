@@ -62,7 +62,9 @@ class SplineFit:
         for column, (first, last) in self._well_observed():
             ages = np.linspace(first, last, 201)
             noise = np.random.default_rng(seeds[column]).normal(size=(_DRAWS, self.root.shape[2]))
-            steps = np.vstack([0 * noise[0], noise]) @ self.root[column].T
+            # Eigenvectors' signs vary by machine. The symmetric root, and so each draw, does not.
+            axes, lengths, _ = np.linalg.svd(self.root[column])
+            steps = np.vstack([0 * noise[0], noise]) @ (axes * lengths) @ axes.T
             highest = ((self.coefficients[column] + steps) @ self.basis(ages, 1).T).argmax(axis=1)
             peaks = np.r_[-np.inf, ages[1:-1], np.inf][highest]
             found[:, column] = [peaks[0], *open_interval(peaks[1:]), np.isinf(peaks[1:]).mean()]
