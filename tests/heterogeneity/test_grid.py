@@ -168,6 +168,15 @@ def test_residuals_runs_and_period_effects():
     assert diagnostics.one_signed_years(alternating, years) == 1
 
 
+def test_cells_that_are_fitted_exactly_have_no_sign():
+    likelihood = Poisson.of(np.full((3, 1), 5e3), np.full((3, 1), 1e6))
+    residuals = diagnostics.signed_residuals(
+        likelihood, 5e-3 + np.array([[1e-10], [-1e-10], [1e-4]])
+    )
+    assert np.sign(residuals).ravel().tolist() == [0, 0, -1]
+    assert diagnostics.runs_test(residuals).runs == 1
+
+
 def test_cells_by_calendar_year_join_the_right_triangles():
     rows = [
         (year, age, year - age - upper, 100 * (year - 2000) + age + upper / 2, 1000 * upper or None)

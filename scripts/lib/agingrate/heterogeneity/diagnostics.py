@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from agingrate.arrays import Floats
 from agingrate.fitting import Likelihood
+from agingrate.fitting.optimiser import TOLERANCE
 
 # By chance, one year in 16 with this many cohorts has residuals of one sign.
 _LEAST_COHORTS = 5
@@ -19,10 +20,14 @@ class Runs(NamedTuple):
 
 
 def signed_residuals(likelihood: Likelihood, rates: Floats) -> Floats:
-    """The root of each cell's deviance, positive where more died than expected; NaN if unused."""
-    size = np.sqrt(2 * np.maximum(likelihood.cell_loss(rates), 0))
+    """The root of each cell's deviance, positive where more died than expected; NaN if unused.
+
+    It is 0 in a cell that is fitted exactly, where the sign would be the optimiser's leftover.
+    """
+    loss = likelihood.cell_loss(rates)
     sign = np.sign(likelihood.deaths - likelihood.expected(rates))
-    return np.where(likelihood.used, sign * size, np.nan)
+    residuals = np.where(loss < TOLERANCE, 0.0, sign * np.sqrt(2 * np.abs(loss)))
+    return np.where(likelihood.used, residuals, np.nan)
 
 
 def runs_test(residuals: Floats) -> Runs:
