@@ -219,7 +219,9 @@ def cause_peaks_figure(name: str, tables: Tables, source: Mapping[str, Any]) -> 
         rows.assign(shown_age=clipped_peaks(rows).to_numpy()) for rows in (pooled, dated)
     )
     order = pooled.groupby("cause")["shown_age"].mean()
-    numbers = pd.concat([pooled, dated]).sort_values("cause", key=lambda c: c.map(order))
+    numbers = pd.concat([pooled, dated]).sort_values(
+        "cause", key=lambda c: c.map(order), kind="stable"
+    )
     revisions = {each["year"]: each["label"] for each in source.get("revisions", [])}
     caption = (
         "The age at which the observed LAR of each cause is highest. Left: in the mean of all "

@@ -67,7 +67,11 @@ def _grid(results: Results) -> Iterator[Block]:
     yield frailty_tables.nested_tests_table("frailty_tests", _table(results, "frailty_tests"), unit)
     sensitivity = _table(results, "frailty_sensitivity").query("variance == 'pooled'")
     yield frailty_tables.sensitivity_table("frailty_sensitivity", sensitivity, unit)
-    best = pooled.dropna(subset="aic").sort_values("aic").drop_duplicates(["sex", "cause"])
+    best = (
+        pooled.dropna(subset="aic")
+        .sort_values("aic", kind="stable")
+        .drop_duplicates(["sex", "cause"])
+    )
     if not best.empty:
         yield frailty_tables.diagnostics_table("frailty_diagnostics", best.sort_index(), unit)
 
