@@ -153,8 +153,9 @@ def test_life_tables_are_refused(title, said, write, refusal):
     assert said in refusal(table=write(title + body))
 
 
-def test_a_file_without_a_readable_title_gives_no_label(pair, tmp_path):
-    deaths = pair(code="NOR.")["deaths"]
+def test_a_population_is_labelled_by_its_title_if_that_can_be_read(pair, tmp_path):
+    deaths = pair(place="Nowhere, ")["deaths"]
+    assert [entry["label"] for entry in hmd_populations(tmp_path, "all")] == ["Nowhere"]
     for content in (b"Year Age Female Male Total\n", b"\x1f\x8bdamaged"):
         deaths.write_bytes(content)
         assert [entry["label"] for entry in hmd_populations(tmp_path, "all")] == [None]

@@ -19,7 +19,7 @@ _NAME = re.compile(
     re.IGNORECASE,
 )
 TITLE = re.compile(
-    r"(?P<place>.*?),? (?P<what>Deaths|Exposures?(?: to risk)?|Death rates|Population size|"
+    r"(?P<place>.*?)[, ]* (?P<what>Deaths|Exposures?(?: to risk)?|Death rates|Population size|"
     r"Life tables?|Life expectancy|Births)\b[^(]{0,20}(?:\((?P<grouping>[^)]*)\))?",
     re.IGNORECASE,
 )

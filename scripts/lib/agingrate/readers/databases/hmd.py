@@ -69,7 +69,7 @@ def completed(cells: Cells, table: Table, log: Log) -> Cells:
     title, name = _title(table), _FILE_NAME.fullmatch(table.origin.path.name)
     facts = dict(cells.facts)
     if title:
-        facts["place by title"] = title["place"].strip(", ")
+        facts["place by title"] = title["place"]
     elif name is None:
         log.note(f"{cells.name}: it has no title, so Year is taken to be the calendar year.")
     if name and name["code"]:
