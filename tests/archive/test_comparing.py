@@ -15,6 +15,7 @@ def changed(column, value):
     return table
 
 
+@pytest.mark.parametrize("rows", [9, 50])
 @pytest.mark.parametrize(
     ("other", "differs"),
     [
@@ -23,15 +24,19 @@ def changed(column, value):
         (changed("a", TABLE["a"][7] * 1.001), True),
         (changed("lr", np.nan), True),
         (changed("sex", "female"), True),
-        (TABLE.iloc[1:], True),
+        (TABLE.iloc[1:].reset_index(drop=True), True),
     ],
 )
-def test_rounding_is_told_from_change_with_and_without_the_stored_table(other, differs, tmp_path):
-    assert bool(first_difference(TABLE, other)) == differs
-    write_table(TABLE, tmp_path / "old.csv")
+def test_rounding_is_told_from_change_with_and_without_the_stored_table(
+    other, differs, rows, tmp_path
+):
+    stored, other = TABLE[:rows], other[:rows]
+    assert bool(first_difference(stored, other)) == differs
+    write_table(stored, tmp_path / "old.csv")
     write_table(other, tmp_path / "new.csv")
     outlines = outline(tmp_path / "old.csv"), outline(tmp_path / "new.csv")
     assert bool(outline_difference(*outlines)) == differs
+    assert bool(outlines[0]["sums"]) == (rows >= 10)
 
 
 def test_a_page_loses_the_rows_of_a_withheld_table_only():

@@ -10,14 +10,20 @@ import pandas as pd
 from agingrate.arrays import Floats
 from agingrate.files import read_table
 
-# Another processor or BLAS changes the last digits, and the optimiser carries that on.
-RELATIVE = 1e-6
+# Another processor or BLAS changes the last digits. A search may then stop a step sooner, up to
+# 1e-4 standard errors away, which has moved results by 1e-5.
+RELATIVE = 3e-5
 # For values near zero, as a share of the column's median size.
-ABSOLUTE = 1e-7
+ABSOLUTE = 1e-5
 _FEWEST_ROWS_SUMMED = 10
 
 
-def first_difference(stored: pd.DataFrame, fresh: pd.DataFrame, relative: float = RELATIVE) -> str:
+def first_difference(
+    stored: pd.DataFrame,
+    fresh: pd.DataFrame,
+    relative: float = RELATIVE,
+    absolute: float = ABSOLUTE,
+) -> str:
     """Where the tables differ beyond tolerance; empty if they do not."""
     if list(stored.columns) != list(fresh.columns):
         return "the columns differ"
@@ -26,7 +32,7 @@ def first_difference(stored: pd.DataFrame, fresh: pd.DataFrame, relative: float 
     for name in stored:
         old, new = stored[name], fresh[name]
         if _is_numeric(old) and _is_numeric(new):
-            same = _close(old.to_numpy(float), new.to_numpy(float), relative)
+            same = _close(old.to_numpy(float), new.to_numpy(float), relative, absolute)
         else:
             same = (
                 (old.astype(object) == new.astype(object)) | (old.isna() & new.isna())
@@ -40,25 +46,26 @@ def first_difference(stored: pd.DataFrame, fresh: pd.DataFrame, relative: float 
 def outline(path: Path) -> dict[str, Any]:
     """Enough of a withheld table to tell rounding from change, and too little to give it back.
 
-    Each numeric column is summed with weights that vary by row. A short table has no sums.
+    Each numeric column is summed with weights that vary by row. Sums would give away a short
+    table, so its numbers are rounded and hashed with the labels.
     """
     table = read_table(path)
     weights = 1.5 + np.sin(np.arange(len(table)))
     numbers = table.select_dtypes("number").replace([np.inf, -np.inf], np.nan).abs()
     sums = {name: float(column @ weights) for name, column in numbers.fillna(0).items()}
-    labels = table.drop(columns=numbers.columns).join(numbers.isna())
+    is_short = len(table) < _FEWEST_ROWS_SUMMED
+    labels = table if is_short else table.drop(columns=numbers.columns).join(numbers.isna())
+    text = labels.to_csv(lineterminator="\n", float_format="%.5g")
     return {
         "rows": len(table),
-        "labels": hashlib.sha256(labels.to_csv(lineterminator="\n").encode()).hexdigest(),
-        "sums": sums if len(table) >= _FEWEST_ROWS_SUMMED else None,
+        "labels": hashlib.sha256(text.encode()).hexdigest(),
+        "sums": {} if is_short else sums,
     }
 
 
 def outline_difference(stored: dict[str, Any], fresh: dict[str, Any]) -> str:
     if (stored["rows"], stored["labels"]) != (fresh["rows"], fresh["labels"]):
-        return "its rows or labels differ"
-    if stored["sums"] is None:
-        return "its hash differs"
+        return "its rows or labels differ" if stored["sums"] else "its rounded numbers differ"
     for name, total in stored["sums"].items():
         # One changed cell moves the sum by only its share of it.
         if not np.isclose(total, fresh["sums"][name], rtol=RELATIVE / stored["rows"], atol=0):
@@ -70,7 +77,7 @@ def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def _close(old: Floats, new: Floats, relative: float) -> np.ndarray:
+def _close(old: Floats, new: Floats, relative: float, absolute: float) -> np.ndarray:
     sizes = np.abs(old[np.isfinite(old) & (old != 0)])
-    floor = ABSOLUTE * float(np.median(sizes)) if sizes.size else 0.0
+    floor = absolute * float(np.median(sizes)) if sizes.size else 0.0
     return np.asarray(np.isclose(new, old, rtol=relative, atol=floor, equal_nan=True))
