@@ -37,12 +37,17 @@ def _prose(text: str) -> Markup:
 
 def _finding(text: str) -> Markup:
     """With an opening such as "Women: data too thin" in bold."""
-    opening = re.match(r"[\w ]{1,12}: [^,.:]+", text)
+    opening = re.match(r"[\w ]{1,12}: (?:[^,.:]|[,.]\d)+", text)
     end = opening.end() if opening else 0
     return Markup("<strong>{}</strong>{}").format(text[:end], _prose(text[end:]))
 
 
-_TEMPLATES.filters |= {"prose": _prose, "finding": _finding}
+def _breakable(name: str) -> Markup:
+    """A dotted name that may be wrapped after its dots."""
+    return Markup(".<wbr>").join(name.split("."))
+
+
+_TEMPLATES.filters |= {"prose": _prose, "finding": _finding, "breakable": _breakable}
 
 
 def render(template: str, path: PathName, **content: Any) -> None:
