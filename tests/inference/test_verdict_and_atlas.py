@@ -102,11 +102,12 @@ def test_not_detected_takes_power(simulate, analyse, sigma2, alive, expected):
     ("shape", "reason"),
     [
         ({"years": range(2000, 2001)}, "periods_only"),
+        ({"years": range(1981, 2016, 5), "ages": range(50, 100, 5)}, "periods_only"),
         ({"ages": range(86, 90)}, "no_fit"),
         ({"years": range(1951, 2001, 10), "ages": range(50, 90, 10)}, "no_usable_fit"),
         ({"years": range(2000, 2002), "alive": 10}, "no_usable_fit"),
     ],
-    ids=["one year", "four ages", "four wide groups", "ten people"],
+    ids=["one year", "cohorts of six groups", "four ages", "four wide groups", "ten people"],
 )
 def test_thin_data_get_a_reason_and_no_verdict(simulate, analyse, shape, reason):
     _, row = analyse(simulate(**shape))
@@ -118,7 +119,7 @@ def test_thin_data_get_a_reason_and_no_verdict(simulate, analyse, shape, reason)
 @pytest.mark.parametrize(("first_age", "counted"), [(60, False), (55, True)])
 def test_the_estimate_does_not_decide_which_cohorts_count(simulate, settings, first_age, counted):
     counts = simulate(0.05, range(1801, 2001, 5), range(first_age, 90, 5), alive=1500)
-    (subject,) = subjects(counts, *settings())[0]
+    subject = subjects(counts, *settings())[0][0]
     whole = subject.take(subject.batch.observed.all(axis=0))
     assert set(whole.fitted.status) == {"converged", "boundary"}
     assert set(whole.usable) == {counted}

@@ -29,7 +29,7 @@ class InferenceSettings(Section):
         None, description="By default women and men, or both together where they are not apart."
     )
     periods: bool = Field(
-        False, description="Analyse periods as well. They always are where no cohort is long."
+        False, description="Analyse periods as well. They always are where no cohort will do."
     )
     diagnostics: list[Diagnostic] = Field(
         list(get_args(Diagnostic)), description="The further analyses to run; `[]` for none."

@@ -100,7 +100,7 @@ def subjects(
     inference: Mapping[str, Any],
     age_unit: str = "years",
 ) -> tuple[list[Subject], list[str]]:
-    """Each sex's cohorts, with its periods if they are asked for or no cohort is long enough.
+    """Each sex's cohorts, with its periods if they are asked for or no cohort is usable.
 
     `fits` and `inference` are those sections of the settings. Also gives the reasons for gaps.
     """
@@ -108,24 +108,30 @@ def subjects(
     if counts.empty:
         return [], ["There are no deaths from all causes together, which the inference needs."]
     human, law = age_window(counts, fits, age_unit).human, named(inference["model"])
-    found, reasons = [], []
-    for sex in chosen_sexes(counts, inference["sexes"]):
+    sexes = chosen_sexes(counts, inference["sexes"])
+    cohorts, periods, reasons = [], [], []
+    for sex in sexes:
         rows = counts[counts["sex"] == sex]
         of_sex = _candidates(rows, fits, age_unit, human) if len(rows) else []
-        cohorts = [(batch, long) for batch, long in of_sex if batch.view != "period"][:1]
-        wants_periods = inference["periods"] or not any(long.any() for _, long in cohorts)
-        found += cohorts + [each for each in of_sex if each[0].view == "period" and wants_periods]
+        cohorts += [each for each in of_sex if each[0].view != "period"][:1]
+        periods += [each for each in of_sex if each[0].view == "period"]
         if rows.empty:
             reasons.append(f"The data have no deaths from all causes for sex {sex!r}.")
         elif not of_sex:
             reasons.append(f"No period or cohort ({sex}) is seen at enough of the older ages.")
     widths = {key: fits[key] for key in ("span", "age_span")}
-    fitted = fit_batches([batch for batch, _ in found], pair(law))
-    chosen = [
-        Subject(batch, law, own, long, human, counts[counts["sex"] == batch.sex], widths)
-        for (batch, long), own in zip(found, fitted, strict=True)
-    ]
-    return chosen, reasons
+
+    def fitted(found: list[tuple[Schedules, Flags]]) -> list[Subject]:
+        fits = fit_batches([batch for batch, _ in found], pair(law))
+        return [
+            Subject(batch, law, own, long, human, counts[counts["sex"] == batch.sex], widths)
+            for (batch, long), own in zip(found, fits, strict=True)
+        ]
+
+    chosen = fitted(cohorts)
+    settled = {each.batch.sex for each in chosen if each.usable.any() and not inference["periods"]}
+    chosen += fitted([each for each in periods if each[0].sex not in settled])
+    return sorted(chosen, key=lambda each: sexes.index(each.batch.sex)), reasons
 
 
 def pair(law: Curve) -> list[str]:
