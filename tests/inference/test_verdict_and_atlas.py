@@ -116,6 +116,14 @@ def test_thin_data_get_a_reason_and_no_verdict(simulate, analyse, shape, reason)
     assert ("not their frailty" in row["text"]) == (reason == "periods_only")
 
 
+def test_periods_that_show_nothing_say_what_they_could_have_shown(simulate, analyse):
+    _, row = analyse(simulate(0.0, range(2000, 2001), seed=None), replicates=0, diagnostics=[])
+    assert row["reason"] == "periods_only"
+    assert (
+        f"could reliably show only a σ² of {row['sigma2_detectable']:.2g} or more." in row["text"]
+    )
+
+
 @pytest.mark.parametrize(("first_age", "counted"), [(60, False), (55, True)])
 def test_the_estimate_does_not_decide_which_cohorts_count(simulate, settings, first_age, counted):
     counts = simulate(0.05, range(1801, 2001, 5), range(first_age, 90, 5), alive=1500)

@@ -63,6 +63,8 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
         ]
         if not math.isnan(row["sigma2_significant"]):
             sentences.append(_from_what_age(row))
+        else:
+            sentences.append(f"A typical period {_power(row)}.")
         return [*sentences, "A period mixes cohorts, so its σ² is not their frailty."]
     if row["verdict"] == "detected":
         return [
@@ -79,17 +81,19 @@ def _sentences(row: Mapping[str, Any], sensitivity: pd.DataFrame) -> list[str]:
             f"A typical cohort would probably have shown a frailty variance σ² of {least:.2g} or "
             "more; a smaller one is not ruled out.",
         ]
-    power = "could miss a σ² of any size"
-    if math.isfinite(least):
-        power = (
-            f"could reliably show only a σ² of {least:.2g} or more, and could miss the "
-            f"{USUAL_SIGMA2:g} that is often found"
-        )
     return [
         f"{who}: data too thin. Deceleration is significant {_count(row)}, but a typical cohort "
-        f"{power}.",
+        f"{_power(row)}.",
         *([] if math.isnan(row["first_year"]) else ["Pooling cohorts (`fits: span`) may help."]),
     ]
+
+
+def _power(row: Mapping[str, Any]) -> str:
+    least = row["sigma2_detectable"]
+    if not math.isfinite(least):
+        return "could miss a σ² of any size"
+    usual = f", and could miss the {USUAL_SIGMA2:g} that is often found" * (least > USUAL_SIGMA2)
+    return f"could reliably show only a σ² of {least:.2g} or more{usual}"
 
 
 def _own_law(row: Mapping[str, Any]) -> list[str]:
