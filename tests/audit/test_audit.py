@@ -109,6 +109,13 @@ def test_rates_from_a_curve():
     assert "be, at ages 90+ in 1980-1999." in findings(noise_free("age >= 88"))["smooth_rates"]
 
 
+def test_the_years_of_cohort_files_are_said_to_be_of_birth():
+    counts = noise_free("year < 1990")
+    assert "birth" not in findings(counts)["smooth_rates"]
+    cohorts = counts.assign(cohort=counts["year"], year=np.nan)
+    assert findings(cohorts)["smooth_rates"].endswith("The years are those of birth.")
+
+
 @pytest.mark.parametrize("width", [1, 5])
 def test_counts_in_thousands(width):
     counts = simulated().assign(age=lambda table: table["age"] // width * width)

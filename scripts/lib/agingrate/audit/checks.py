@@ -13,6 +13,8 @@ from agingrate.audit.smoothness import smoothness
 from agingrate.counts import ALL_CAUSES, Schedules, View, cohort_view, layout, schedules
 from agingrate.errors import TooLittleData
 
+_DATED = ("age_heaping", "rough_rates", "smooth_rates", "falling_rates", "low_rates")
+
 
 @dataclass(frozen=True, eq=False)
 class Audit:
@@ -66,7 +68,12 @@ def audit(counts: pd.DataFrame, source: Mapping[str, Any] | None = None) -> Audi
         ("shock_years", shocks.shock_years(years)),
         ("size", completeness.size(batches) if batches else no_rates),
     ]
-    rows = [(check, finding.level, finding.text) for check, finding in findings]
+    # exclude_years takes calendar years, for which these must not be mistaken.
+    aside = " The years are those of birth." * (layout(main) == "cohort")
+    rows = [
+        (check, each.level, each.text + aside * (each.level == "warning" and check in _DATED))
+        for check, each in findings
+    ]
     return Audit(
         pd.DataFrame(rows, columns=["check", "level", "finding"]), heaping, top_ages, years
     )
