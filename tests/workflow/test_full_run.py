@@ -5,7 +5,7 @@ import os
 import pandas as pd
 import pytest
 
-from agingrate.archive.comparing import first_difference
+from agingrate.archive.comparing import STRICT, first_difference
 from agingrate.files import read_table
 
 pytestmark = pytest.mark.workflow
@@ -36,7 +36,7 @@ def test_the_scorecard_matches_an_independent_refit(full_run, default_run):
 def test_the_reference_scorecard_is_not_stale(full_run, project):
     stored = read_table(project / "results/reference/scorecard.csv").drop(columns="note")
     fresh = read_table(full_run.results / "reference/scorecard.csv").drop(columns="note")
-    difference = first_difference(stored, fresh, relative=1e-4, absolute=1e-7)
+    difference = first_difference(stored, fresh, STRICT._replace(relative=1e-4))
     assert not difference, f"Run `make reference`: {difference}"
 
 

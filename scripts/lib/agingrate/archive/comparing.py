@@ -2,7 +2,7 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,24 @@ import pandas as pd
 from agingrate.arrays import Floats
 from agingrate.files import read_table
 
-# Another processor or BLAS changes the last digits. A search may then stop a step sooner, up to
-# 1e-4 standard errors away, which has moved results by 1e-5.
-RELATIVE = 3e-5
-# For values near zero, as a share of the column's median size.
-ABSOLUTE = 1e-5
 _FEWEST_ROWS_SUMMED = 10
 
 
+class Tolerance(NamedTuple):
+    relative: float
+    # For values near zero, as a share of the column's median size.
+    absolute: float
+    # Whether a short table that was left out may match by its rounded numbers, and not its bytes.
+    rounded: bool = False
+
+
+STRICT = Tolerance(1e-6, 1e-7)
+# With another processor or BLAS a search may stop a step sooner, which has moved results by 1e-5.
+OTHER_MACHINE = Tolerance(3e-5, 1e-5, rounded=True)
+
+
 def first_difference(
-    stored: pd.DataFrame,
-    fresh: pd.DataFrame,
-    relative: float = RELATIVE,
-    absolute: float = ABSOLUTE,
+    stored: pd.DataFrame, fresh: pd.DataFrame, tolerance: Tolerance = STRICT
 ) -> str:
     """Where the tables differ beyond tolerance; empty if they do not."""
     if list(stored.columns) != list(fresh.columns):
@@ -32,7 +37,7 @@ def first_difference(
     for name in stored:
         old, new = stored[name], fresh[name]
         if _is_numeric(old) and _is_numeric(new):
-            same = _close(old.to_numpy(float), new.to_numpy(float), relative, absolute)
+            same = _close(old.to_numpy(float), new.to_numpy(float), tolerance)
         else:
             same = (
                 (old.astype(object) == new.astype(object)) | (old.isna() & new.isna())
@@ -63,12 +68,18 @@ def outline(path: Path) -> dict[str, Any]:
     }
 
 
-def outline_difference(stored: dict[str, Any], fresh: dict[str, Any]) -> str:
+def outline_difference(
+    stored: dict[str, Any], fresh: dict[str, Any], tolerance: Tolerance = STRICT
+) -> str:
+    if stored["rows"] < _FEWEST_ROWS_SUMMED and not tolerance.rounded:
+        return "its hash differs"
     if (stored["rows"], stored["labels"]) != (fresh["rows"], fresh["labels"]):
         return "its rows or labels differ" if stored["sums"] else "its rounded numbers differ"
     for name, total in stored["sums"].items():
         # One changed cell moves the sum by only its share of it.
-        if not np.isclose(total, fresh["sums"][name], rtol=RELATIVE / stored["rows"], atol=0):
+        if not np.isclose(
+            total, fresh["sums"][name], rtol=tolerance.relative / stored["rows"], atol=0
+        ):
             return f"the column {name} differs"
     return ""
 
@@ -77,7 +88,7 @@ def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def _close(old: Floats, new: Floats, relative: float, absolute: float) -> np.ndarray:
+def _close(old: Floats, new: Floats, tolerance: Tolerance) -> np.ndarray:
     sizes = np.abs(old[np.isfinite(old) & (old != 0)])
-    floor = absolute * float(np.median(sizes)) if sizes.size else 0.0
-    return np.asarray(np.isclose(new, old, rtol=relative, atol=floor, equal_nan=True))
+    floor = tolerance.absolute * float(np.median(sizes)) if sizes.size else 0.0
+    return np.asarray(np.isclose(new, old, rtol=tolerance.relative, atol=floor, equal_nan=True))

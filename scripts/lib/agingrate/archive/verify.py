@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from agingrate.archive.bundle import MANIFEST, PROVENANCE
-from agingrate.archive.comparing import first_difference, outline, outline_difference
+from agingrate.archive.comparing import Tolerance, first_difference, outline, outline_difference
 from agingrate.archive.inputs import EXTERNAL
 from agingrate.archive.opening import is_inside, listed_files
 from agingrate.archive.provenance import as_yaml
@@ -84,7 +84,9 @@ def rerun(bundle: Path, work: Path, lacking: Mapping[str, str], cores: str) -> N
         )
 
 
-def compare(bundle: Path, work: Path, lacking: Mapping[str, str]) -> Iterator[Finding]:
+def compare(
+    bundle: Path, work: Path, lacking: Mapping[str, str], tolerance: Tolerance
+) -> Iterator[Finding]:
     """A finding for each table of the run, those that were left out of the bundle included."""
     inputs = read_json(bundle / PROVENANCE)["inputs"]
     left_out = {entry["name"]: entry for entry in read_json(bundle / MANIFEST)["left_out"]}
@@ -99,10 +101,12 @@ def compare(bundle: Path, work: Path, lacking: Mapping[str, str]) -> Iterator[Fi
             more = f" and {len(wanting) - 2} more" * (len(wanting) > 2)
             yield Finding(name, NOT_CHECKED, f"needs {', '.join(wanting[:2])}{more}")
         elif not wanting:
-            yield _finding(name, bundle / name, left_out.get(name), work / name)
+            yield _finding(name, bundle / name, left_out.get(name), work / name, tolerance)
 
 
-def _finding(name: str, stored: Path, left_out: Mapping[str, Any] | None, fresh: Path) -> Finding:
+def _finding(
+    name: str, stored: Path, left_out: Mapping[str, Any] | None, fresh: Path, tolerance: Tolerance
+) -> Finding:
     if not fresh.is_file():
         return Finding(name, DIFFERENT, "the rerun did not make it")
     if not left_out and not stored.is_file():
@@ -110,10 +114,10 @@ def _finding(name: str, stored: Path, left_out: Mapping[str, Any] | None, fresh:
     if sha256(fresh) == (left_out["sha256"] if left_out else sha256(stored)):
         return Finding(name, IDENTICAL)
     if left_out:
-        difference = outline_difference(left_out["outline"], outline(fresh))
+        difference = outline_difference(left_out["outline"], outline(fresh), tolerance)
     else:
         try:
-            difference = first_difference(read_table(stored), read_table(fresh))
+            difference = first_difference(read_table(stored), read_table(fresh), tolerance)
         except ValueError:
             difference = "it cannot be read as a table"
     return Finding(name, DIFFERENT if difference else WITHIN, difference)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from agingrate.archive import verify
 from agingrate.archive.bundle import PROVENANCE
+from agingrate.archive.comparing import OTHER_MACHINE, STRICT
 from agingrate.archive.opening import altered_files, open_bundle
 from agingrate.archive.provenance import package_versions
 from agingrate.errors import InputError
@@ -27,6 +28,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         metavar="FOLDER",
         help="a folder with inputs that the bundle leaves out; may be repeated",
+    )
+    parser.add_argument(
+        "--other-machine",
+        action="store_true",
+        help="allow the slightly larger differences that another processor or NumPy can cause",
     )
     parser.add_argument("--cores", default="all", help="default: all")
     parser.add_argument("--work", type=Path, help="a new folder in which to rerun, which is kept")
@@ -50,10 +56,16 @@ def run(arguments: Namespace) -> int:
         lacking = verify.gather_inputs(bundle, arguments.data, work)
         print("Running the bundle's workflow...", flush=True)
         verify.rerun(bundle, work, lacking, arguments.cores)
-        findings = list(verify.compare(bundle, work, lacking))
+        tolerance = OTHER_MACHINE if arguments.other_machine else STRICT
+        findings = list(verify.compare(bundle, work, lacking, tolerance))
     for finding in findings:
         print(f"{finding.verdict:<17}{finding.table}{finding.detail and ': '}{finding.detail}")
-    return _conclude(Counter(finding.verdict for finding in findings), len(altered))
+    counts = Counter(finding.verdict for finding in findings)
+    if arguments.other_machine:
+        print(f"\nNumbers were compared to {tolerance.relative:g} of their size (--other-machine).")
+    elif counts[verify.DIFFERENT] and not altered:
+        print("\nIf the bundle was made on another machine, --other-machine allows for that.")
+    return _conclude(counts, len(altered))
 
 
 def _mention_other_versions(bundle: Path) -> None:
