@@ -60,7 +60,7 @@ def test_lines_are_counted_through_titles_and_quoted_breaks(write, clean_text, r
         (bytes(range(256)) * 4, "not text"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(b"age,deaths\n" * 99)[:-12], "damaged"),
+        (gzip.compress(b"age,deaths\n" * 99, mtime=0)[:-12], "damaged"),
         (b"RDX2\nnonsense", "cannot be read as R data"),
         (b"year,sex,deaths,exposure\n2000,f,1,200\n", "no column of ages"),
         (b"year,age,deaths\n2000,80,1\n2000,81,2\n", "deaths but no exposure"),
